@@ -1,0 +1,47 @@
+package scenario
+
+import "time"
+
+// The limits of a scenario. Each is well above the paper's largest value.
+const (
+	// MaxFileBytes fits a latency matrix with a row for each of MaxNodes.
+	MaxFileBytes = 1 << 20
+	MaxNodes     = 200
+	// MinSize leaves room for the sender and number that identify a message.
+	MinSize = 32
+	// MaxSize is above the 100 MB that the paper's authors test.
+	MaxSize = 128 << 20
+	// MaxRate is in messages a second from one node.
+	MaxRate = 1_000_000
+	// MaxMessages bounds the messages of one class from one node.
+	MaxMessages = 1_000_000_000
+	// MaxDuration bounds production, the drain and every other span of time.
+	MaxDuration = 24 * time.Hour
+	// MaxLatency leaves a QUIC handshake time to finish.
+	MaxLatency = 2 * time.Second
+	// MinBandwidth carries a few full packets a second.
+	MinBandwidth BitRate = 64_000
+	MaxBandwidth BitRate = 1_000_000_000_000
+	// MaxFaults bounds the scripted faults, and the rounds of random outages.
+	MaxFaults    = 1000
+	MaxSlots     = 1 << 24
+	MaxPoolBytes = 1 << 40
+
+	// maxNameLength leaves room for a backend and a seed in a file name.
+	maxNameLength        = 40
+	maxDescriptionLength = 500
+	// minMemoryCap is above what an idle node takes.
+	minMemoryCap = 64_000_000
+	// recovery is the least time that a fault which ends in the drain must
+	// leave, or messages still on their way would count as lost.
+	recovery = 3 * time.Second
+)
+
+// The values of absent keys.
+const (
+	defaultDrain      = 15 * time.Second
+	defaultLatency    = 50 * time.Millisecond
+	defaultMemoryCap  = 2_000_000_000
+	defaultAttackRate = 1000
+	defaultAttackSize = 1000
+)

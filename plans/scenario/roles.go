@@ -1,0 +1,58 @@
+package scenario
+
+import "slices"
+
+// Flood is the paper's attack, and the only one that runs on every backend.
+const Flood = "flood"
+
+// AttackKinds returns the names of the hostile members of icp2p/hostile.
+func AttackKinds() []string {
+	return []string{
+		Flood, "bad-slots", "bad-frames", "never-serve", "slow-serve",
+		"wrong-bytes", "false-labels", "never-read", "download-loop", "reconnect-loop",
+	}
+}
+
+// Honest reports whether node follows the protocol. Faults leave a node honest.
+func (s *Scenario) Honest(node int) bool {
+	return !slices.ContainsFunc(s.Attackers, func(a Attack) bool { return slices.Contains(a.Nodes, node) })
+}
+
+// HonestNodes returns the honest nodes in ascending order.
+func (s *Scenario) HonestNodes() []int { return s.nodesWhere(s.Honest) }
+
+// AttackOf returns the attack that node carries out, with its victims spelled
+// out, or false for an honest node.
+func (s *Scenario) AttackOf(node int) (Attack, bool) {
+	for _, a := range s.Attackers {
+		if slices.Contains(a.Nodes, node) {
+			if a.Victims == nil {
+				a.Victims = s.HonestNodes()
+			}
+			return a, true
+		}
+	}
+	return Attack{}, false
+}
+
+// Victims returns the nodes under attack in ascending order.
+func (s *Scenario) Victims() []int {
+	return s.nodesWhere(func(node int) bool {
+		return s.Honest(node) && slices.ContainsFunc(s.Attackers, func(a Attack) bool {
+			return a.Victims == nil || slices.Contains(a.Victims, node)
+		})
+	})
+}
+
+// Unbounded reports whether node accepts any amount from its peers.
+func (s *Scenario) Unbounded(node int) bool { return slices.Contains(s.Pool.Unbounded, node) }
+
+func (s *Scenario) nodesWhere(keep func(node int) bool) []int {
+	var nodes []int
+	for node := range s.Nodes {
+		if keep(node) {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
+}

@@ -1,0 +1,149 @@
+// Package scenario describes an experiment: the group, its links, its
+// workload, its faults and its attackers.
+//
+// A Scenario comes from Load, Builtin or Parse, which check it, and goes back
+// to text through its TOML method. Everything that happens in a run is a pure
+// function of the scenario and a seed, so instances on different hosts and the
+// analysis agree on it without talking, and every backend meets the same
+// messages and faults. All times count from the start of production.
+package scenario
+
+import "time"
+
+// Format is the version of the scenario file that this package reads and writes.
+const Format = 1
+
+// A Scenario is one experiment. Code that builds or changes one must call
+// Validate before using its schedules.
+type Scenario struct {
+	// Name is safe as a file name.
+	Name string
+	// Description is free text on one line.
+	Description string
+	// Scale is the scale of the built-in that this scenario came from, if any.
+	Scale Scale
+	// Backends are the ones to run unless the user names others.
+	Backends []Backend
+	// Nodes is the size of the group, attackers included.
+	Nodes int
+	// Duration is how long messages are produced.
+	Duration time.Duration
+	// Drain is the longest wait for stragglers afterwards.
+	Drain time.Duration
+
+	Network  Network
+	Workload Workload
+	// SideWorkload is a second class of messages, or nil.
+	SideWorkload *Workload
+	Pool         Pool
+	// Faults are the scripted faults. Windows adds the random ones.
+	Faults []Fault
+	// RandomOutages is nil in a scenario without them.
+	RandomOutages *RandomOutages
+	Attackers     []Attack
+}
+
+// A Network describes the links. Scenario.Link gives the result for one pair.
+type Network struct {
+	// Latency is the one-way delay, unless there is a Matrix.
+	Latency time.Duration
+	Jitter  time.Duration
+	// Loss is the fraction of packets dropped in each direction.
+	Loss float64
+	// Bandwidth limits what each node sends in total. Zero is unlimited.
+	Bandwidth BitRate
+	// Matrix holds one-way delays from site to site. Node i is at site
+	// i mod len(Matrix), so a matrix with a row per node sets every pair.
+	Matrix [][]time.Duration
+	// SlowNodes receive at most SlowBandwidth from each of their peers.
+	SlowNodes     []int
+	SlowBandwidth BitRate
+}
+
+// A BitRate is a number of bits a second.
+type BitRate int64
+
+// A Workload is one class of messages.
+type Workload struct {
+	// Size is the length of a message in bytes.
+	Size int
+	// Rate is the number of messages a second from each sender.
+	Rate float64
+	// RampTo is the rate at the end of production, reached in a straight line
+	// from Rate. Zero keeps the rate constant.
+	RampTo float64
+	// Push sends large messages at once rather than by advert and download.
+	Push bool
+	// Relay makes receivers rebroadcast what they receive. Both classes of a
+	// scenario have the same value.
+	Relay bool
+	// Lifetime is the age at which a message is aborted. Zero is never.
+	Lifetime time.Duration
+	// Senders are the nodes that send. Nil is every honest node.
+	Senders []int
+}
+
+// A Pool holds what the scenario says about icp2p's pools. Scenario.Limits and
+// Scenario.Persistent fill in what it leaves open.
+type Pool struct {
+	// Slots is the slot capacity. Zero follows from the workload.
+	Slots int
+	// Bytes is the byte budget of each peer. Zero follows from the workload.
+	Bytes int64
+	// Persist puts the validated pool on disk. Nil does so if a node crashes.
+	Persist *bool
+	// Unbounded are the nodes that accept any amount from their peers.
+	Unbounded []int
+	// MemoryCap is the resident size at which an unbounded node ends the run.
+	MemoryCap int64
+}
+
+// A FaultKind is a way in which nodes fail.
+type FaultKind string
+
+// The kinds of fault.
+const (
+	// Crash kills the node and restarts it when the fault ends.
+	Crash FaultKind = "crash"
+	// Outage cuts the node's link in both directions.
+	Outage FaultKind = "outage"
+	// Pause stops the node's process.
+	Pause FaultKind = "pause"
+	// Partition cuts the nodes off from the rest, but not from each other.
+	Partition FaultKind = "partition"
+)
+
+// A Fault strikes Nodes from At until At+For.
+type Fault struct {
+	Kind  FaultKind
+	Nodes []int
+	At    time.Duration
+	For   time.Duration
+}
+
+// End returns the time at which the fault is over.
+func (f Fault) End() time.Duration { return f.At + f.For }
+
+// RandomOutages gives every honest node a Chance of an outage of length For at
+// each of the times From, From+Every, From+2*Every and so on before Until.
+type RandomOutages struct {
+	From   time.Duration
+	Until  time.Duration
+	Every  time.Duration
+	Chance float64
+	For    time.Duration
+}
+
+// An Attack turns Nodes into hostile members from the start of production to
+// the end of the run. They send no workload and are owed nothing.
+type Attack struct {
+	// Kind is one of AttackKinds.
+	Kind  string
+	Nodes []int
+	// Victims are the targets. Nil is every honest node.
+	Victims []int
+	// Rate is the number of messages or other acts a second, for each victim.
+	Rate float64
+	// Size is the length of a junk message in bytes.
+	Size int
+}
