@@ -1,0 +1,93 @@
+package journal
+
+import (
+	"runtime"
+	"runtime/debug"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Run names one scenario run with one backend and one seed.
+type Run struct {
+	// ID is the same for all instances of a run, and differs between runs.
+	ID       string `json:"id"`
+	Scenario string `json:"scenario"`
+	Backend  string `json:"backend"`
+	Seed     uint64 `json:"seed"`
+	Nodes    int    `json:"nodes"`
+	Runner   string `json:"runner"`
+	// Shaper is the one that was used: never "auto" in an Instance.
+	Shaper string `json:"shaper"`
+	// Scale is empty for a scenario that is not built in.
+	Scale string `json:"scale,omitempty"`
+	// Command is what the user typed, one argument an element. It is printed
+	// in the report, so leave secrets out.
+	Command []string `json:"command,omitempty"`
+}
+
+// An Instance describes the folder of one node of a run.
+type Instance struct {
+	Run  Run `json:"run"`
+	Node int `json:"node"`
+	// Build and Hardware are filled in by WriteInstance when left empty.
+	Build    Build    `json:"build"`
+	Hardware Hardware `json:"hardware"`
+}
+
+// A Build identifies the program that ran.
+type Build struct {
+	Version string `json:"version"`
+	Commit  string `json:"commit,omitempty"`
+	// Modified is set if the source differed from the commit.
+	Modified bool   `json:"modified,omitempty"`
+	Go       string `json:"go"`
+	// Modules has the versions of the libraries under comparison.
+	Modules map[string]string `json:"modules,omitempty"`
+}
+
+// ThisBuild describes the running program.
+func ThisBuild() Build {
+	b := Build{Version: "(devel)", Go: runtime.Version(), Modules: map[string]string{}}
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return b
+	}
+	if info.Main.Version != "" {
+		b.Version = info.Main.Version
+	}
+	for _, s := range info.Settings {
+		switch s.Key {
+		case "vcs.revision":
+			b.Commit = s.Value
+		case "vcs.modified":
+			b.Modified = s.Value == "true"
+		}
+	}
+	for _, dep := range info.Deps {
+		switch dep.Path {
+		case "github.com/quic-go/quic-go", "github.com/libp2p/go-libp2p", "github.com/libp2p/go-libp2p-pubsub":
+			b.Modules[dep.Path] = dep.Version
+		}
+	}
+	return b
+}
+
+// Hardware describes a machine. What its system does not tell stays empty.
+type Hardware struct {
+	System      string `json:"system"`
+	Kernel      string `json:"kernel,omitempty"`
+	CPU         string `json:"cpu,omitempty"`
+	Cores       int    `json:"cores"`
+	MemoryBytes int64  `json:"memory_bytes,omitempty"`
+}
+
+// ThisHardware describes this machine.
+func ThisHardware() Hardware {
+	h := Hardware{System: runtime.GOOS + "/" + runtime.GOARCH, Cores: runtime.NumCPU()}
+	var name unix.Utsname
+	if unix.Uname(&name) == nil {
+		h.Kernel = unix.ByteSliceToString(name.Release[:])
+	}
+	h.CPU, h.MemoryBytes = processorAndMemory()
+	return h
+}
