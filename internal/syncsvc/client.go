@@ -19,6 +19,8 @@ const (
 	bearer         = "Bearer "
 	redialInterval = 250 * time.Millisecond
 	pingInterval   = SilenceLimit / 6
+	// Testground's service hangs up after an hour without a request, pings or not.
+	requestInterval = 20 * time.Minute
 )
 
 var (
@@ -127,13 +129,14 @@ func (c *Client) lose(err error) {
 
 func (c *Client) ping() {
 	defer c.conn.Close()
-	ticker := time.NewTicker(pingInterval)
-	defer ticker.Stop()
+	pings, requests := time.Tick(pingInterval), time.Tick(requestInterval)
 	for {
 		select {
 		case <-c.life.Done():
 			return
-		case <-ticker.C:
+		case <-requests:
+			_ = c.post(request{Signal: &stateRequest{State: c.env.stateKey("alive")}}) // A failure shows in Err.
+		case <-pings:
 			if err := c.conn.WriteControl(websocket.PingMessage, nil, time.Now().Add(SilenceLimit)); err != nil {
 				c.lose(err)
 			}
@@ -210,6 +213,15 @@ func (c *Client) begin(req request) (*call, error) {
 		return nil, err
 	}
 	return call, nil
+}
+
+// post sends a request whose reply does not matter.
+func (c *Client) post(req request) error {
+	call, err := c.begin(req)
+	if err == nil {
+		c.forget(call)
+	}
+	return err
 }
 
 func (c *Client) forget(call *call) {

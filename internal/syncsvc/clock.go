@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"strconv"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -61,65 +60,60 @@ func estimateOffset(ctx context.Context, c *Client, index int, clock string, now
 	return Offset{}, group.Wait()
 }
 
-func clockTopics(index int) (probes, readings string) {
-	return fmt.Sprint("clock-probes:", index), fmt.Sprint("clock-readings:", index)
+// Probes and their answers are signals, which Testground's service passes on at
+// once, whereas it serves topics ten times a second. The readings follow later.
+func clockNames(index int) (probed, answered, readings string) {
+	return fmt.Sprint("clock-probed:", index), fmt.Sprint("clock-answered:", index), fmt.Sprint("clock-readings:", index)
 }
 
-// answerProbes sends one reading unasked, to show that it is ready, and then
-// one for each probe.
 func answerProbes(ctx context.Context, c *Client, index int, now func() time.Time) error {
-	probes, readings := clockTopics(index)
-	answer := func() error {
-		return c.Publish(ctx, readings, strconv.AppendQuote(nil, strconv.FormatInt(now().UnixNano(), 10)))
+	probed, answered, topic := clockNames(index)
+	var readings [clockProbes]time.Time
+	for i := range readings {
+		if err := c.Barrier(ctx, probed, i+1); err != nil {
+			return err
+		}
+		readings[i] = now()
+		if _, err := c.Signal(ctx, answered); err != nil {
+			return err
+		}
 	}
-	if err := answer(); err != nil {
+	payload, err := json.Marshal(readings)
+	if err != nil {
 		return err
 	}
-	answered := 0
-	for _, err := range c.Subscribe(ctx, probes) {
-		if err == nil {
-			err = answer()
-		}
-		if err != nil {
-			return fmt.Errorf("comparing clocks with instance %d: %w", index, err)
-		}
-		if answered++; answered == clockProbes {
-			break
-		}
-	}
-	return nil
+	return c.Publish(ctx, topic, payload)
 }
 
 // probeClock relies on each reading being taken between the sending of its
-// probe and its own arrival, however unequal the two ways are.
+// probe and the arrival of the answer, however unequal the two ways are.
 func probeClock(ctx context.Context, c *Client, index int, now func() time.Time) (Offset, error) {
-	probes, readings := clockTopics(index)
-	var best Offset
-	var sent time.Time
-	count := 0
-	for payload, err := range c.Subscribe(ctx, readings) {
-		half := now().Sub(sent) / 2
-		var reading json.Number
-		if err == nil {
-			err = json.Unmarshal(payload, &reading)
-		}
-		var nanoseconds int64
-		if err == nil {
-			nanoseconds, err = reading.Int64()
-		}
-		if err != nil {
-			return Offset{}, fmt.Errorf("comparing clocks with instance 0: %w", err)
-		}
-		if count == 1 || count > 1 && half < best.Error {
-			best = Offset{Ahead: sent.Add(half).Sub(time.Unix(0, nanoseconds)), Error: half}
-		}
-		if count++; count > clockProbes {
-			break
-		}
-		sent = now()
-		if err := c.Publish(ctx, probes, json.RawMessage("true")); err != nil {
+	probed, answered, topic := clockNames(index)
+	var best int
+	var sent [clockProbes]time.Time
+	var took [clockProbes]time.Duration
+	for i := range sent {
+		sent[i] = now()
+		if _, err := c.Signal(ctx, probed); err != nil {
 			return Offset{}, err
 		}
+		if err := c.Barrier(ctx, answered, i+1); err != nil {
+			return Offset{}, err
+		}
+		if took[i] = now().Sub(sent[i]); took[i] < took[best] {
+			best = i
+		}
 	}
-	return best, nil
+	var readings [clockProbes]time.Time
+	for payload, err := range c.Subscribe(ctx, topic) {
+		if err == nil {
+			err = json.Unmarshal(payload, &readings)
+		}
+		if err != nil {
+			return Offset{}, fmt.Errorf("reading the clock of instance 0: %w", err)
+		}
+		break
+	}
+	half := took[best] / 2
+	return Offset{Ahead: sent[best].Add(half).Sub(readings[best]), Error: half}, nil
 }

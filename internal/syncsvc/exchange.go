@@ -9,6 +9,8 @@ import (
 	"strings"
 )
 
+const joinedState = "joined"
+
 // MissingError names the instances that did not reach a step in time.
 type MissingError struct {
 	Step      string
@@ -34,12 +36,16 @@ type contribution struct {
 
 // Join returns this instance's index, counted from 0 in order of arrival.
 func (c *Client) Join(ctx context.Context) (int, error) {
-	count, err := c.Signal(ctx, "joined")
+	count, err := c.Signal(ctx, joinedState)
 	if err != nil {
 		return 0, err
 	}
 	if count > c.env.Instances {
 		return 0, fmt.Errorf("the run already has its %d instances", c.env.Instances)
+	}
+	// Testground's service would forget the count unless somebody waits on it.
+	if err := c.post(request{Barrier: &barrierRequest{State: c.env.stateKey(joinedState), Target: c.env.Instances}}); err != nil {
+		return 0, err
 	}
 	return count - 1, nil
 }
