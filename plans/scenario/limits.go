@@ -22,13 +22,13 @@ const (
 	// MinBandwidth carries a few full packets a second.
 	MinBandwidth BitRate = 64_000
 	MaxBandwidth BitRate = 1_000_000_000_000
-	// MaxFaults bounds the scripted faults, and the rounds of random outages.
+	// MaxFaults bounds the scripted faults and the rounds of random outages.
 	MaxFaults    = 1000
 	MaxSlots     = 1 << 24
 	MaxPoolBytes = 1 << 40
 
 	// maxNameLength leaves room for a backend and a seed in a file name.
-	maxNameLength        = 40
+	maxNameLength        = 64
 	maxDescriptionLength = 500
 	// minMemoryCap is above what an idle node takes.
 	minMemoryCap = 64_000_000

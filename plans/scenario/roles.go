@@ -38,11 +38,11 @@ func (s *Scenario) AttackOf(node int) (Attack, bool) {
 // Victims returns the nodes under attack in ascending order.
 func (s *Scenario) Victims() []int {
 	return s.nodesWhere(func(node int) bool {
-		return s.Honest(node) && slices.ContainsFunc(s.Attackers, func(a Attack) bool {
-			return a.Victims == nil || slices.Contains(a.Victims, node)
-		})
+		return s.Honest(node) && slices.ContainsFunc(s.Attackers, func(a Attack) bool { return a.targets(node) })
 	})
 }
+
+func (a Attack) targets(node int) bool { return a.Victims == nil || slices.Contains(a.Victims, node) }
 
 // Unbounded reports whether node accepts any amount from its peers.
 func (s *Scenario) Unbounded(node int) bool { return slices.Contains(s.Pool.Unbounded, node) }

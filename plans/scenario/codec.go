@@ -1,0 +1,120 @@
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A codec reads a value of one type from TOML and writes it back.
+type codec[T untyped] struct {
+	read  func(value) (T, error)
+	write func(T) string
+}
+
+var (
+	texts     = quoted(func(text string) (string, error) { return text, nil }, func(text string) string { return text })
+	integers  = bare(parseInt, strconv.Itoa)
+	rates     = bare(parseRate, formatFloat)
+	fractions = bare(parseFraction, formatFloat)
+	booleans  = bare(parseBool, strconv.FormatBool)
+	durations = quoted(parseDuration, FormatDuration)
+	sizes     = quoted(parseSize, FormatSize)
+	bitRates  = quoted(parseBitRate, BitRate.String)
+	nodeLists = listOf(integers)
+	matrices  = codec[[][]time.Duration]{listOf(listOf(durations)).read, formatMatrix}
+
+	messageSizes = quoted(
+		func(text string) (int, error) { n, err := parseSize(text); return int(n), err },
+		func(n int) string { return FormatSize(int64(n)) })
+	choices = bare(
+		func(text string) (*bool, error) { b, err := parseBool(text); return &b, err },
+		func(b *bool) string { return strconv.FormatBool(b != nil && *b) })
+)
+
+func bare[T untyped](parse func(string) (T, error), format func(T) string) codec[T] {
+	read := func(v value) (parsed T, err error) {
+		text, err := v.scalar()
+		if err != nil {
+			return parsed, err
+		}
+		return parse(text)
+	}
+	return codec[T]{read, format}
+}
+
+func quoted[T untyped](parse func(string) (T, error), format func(T) string) codec[T] {
+	return bare(parse, func(v T) string { return quote(format(v)) })
+}
+
+func oneOf[T ~string](what string, options []T) codec[T] {
+	return quoted(func(text string) (T, error) { return choose(what, text, options) }, func(v T) string { return string(v) })
+}
+
+// zeroIs spells a type's zero value as word, and refuses the number 0, which a
+// reader could take either for that word or literally.
+func zeroIs[T comparable](word string, c codec[T]) codec[T] {
+	var zero T
+	read := func(v value) (T, error) {
+		if text, err := v.scalar(); err == nil && strings.EqualFold(text, word) {
+			return zero, nil
+		}
+		parsed, err := c.read(v)
+		if v.text == "0" || err == nil && parsed == zero {
+			err = fmt.Errorf("must be above zero; for %q, write that or leave the key out", word)
+		}
+		return parsed, err
+	}
+	return codec[T]{read, c.write}
+}
+
+// listOf refuses an empty list, because an absent one often means "all".
+func listOf[T untyped](item codec[T]) codec[[]T] {
+	read := func(v value) ([]T, error) {
+		items, err := v.items()
+		if err != nil {
+			return nil, err
+		}
+		if len(items) == 0 {
+			return nil, errors.New("the list is empty")
+		}
+		list := make([]T, len(items))
+		for i := range items {
+			if list[i], err = item.read(items[i]); err != nil {
+				return nil, err
+			}
+		}
+		return list, nil
+	}
+	write := func(list []T) string {
+		words := make([]string, len(list))
+		for i := range list {
+			words[i] = item.write(list[i])
+		}
+		return "[" + strings.Join(words, ", ") + "]"
+	}
+	return codec[[]T]{read, write}
+}
+
+// quote writes a TOML string. Validate has refused control characters.
+func quote(text string) string {
+	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(text) + `"`
+}
+
+func formatFloat(f float64) string {
+	text := formatNumber(f)
+	if !strings.ContainsAny(text, ".e") {
+		text += ".0"
+	}
+	return text
+}
+
+func formatMatrix(matrix [][]time.Duration) string {
+	var b strings.Builder
+	for _, row := range matrix {
+		b.WriteString("  " + listOf(durations).write(row) + ",\n")
+	}
+	return "[\n" + b.String() + "]"
+}

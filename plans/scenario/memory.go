@@ -1,0 +1,113 @@
+package scenario
+
+import (
+	"fmt"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Memory is an estimate of peak resident memory in bytes.
+type Memory struct {
+	// PerNode is that of the largest node, with the instance that watches it.
+	PerNode int64
+	// Total is that of the whole group.
+	Total int64
+}
+
+// The parts of the estimate, in bytes.
+const (
+	// processBytes covers an idle node and its instance.
+	processBytes = 50e6
+	// peerBytes covers one connection without its data.
+	peerBytes = 500e3
+	// entryBytes is the bookkeeping for one message that a node holds.
+	entryBytes = 400
+	// heapFactor is how far Go's collector lets the heap outgrow what is live.
+	heapFactor = 2
+)
+
+// How long, in seconds, a backend keeps a message apart from icp2p's pools.
+const (
+	transitSeconds = 1
+	// historySeconds is GossipSub's message cache: five or six heartbeats.
+	historySeconds = 5
+	// seenSeconds is how long GossipSub remembers a message's ID.
+	seenSeconds = 120
+)
+
+// MemoryEstimate returns what the scenario is likely to take on backend b while
+// the host keeps up with it. It is a guide, not a bound.
+func (s *Scenario) MemoryEstimate(b Backend) Memory {
+	idle := processBytes + peerBytes*float64(s.Nodes-1)
+	workload := s.workloadBytes(b)
+	var m Memory
+	for node := range s.Nodes {
+		bytes := idle
+		if s.Honest(node) {
+			bytes += heapFactor * (workload + s.junkBytes(b, node))
+		}
+		if limit := s.MemoryCap(node); limit > 0 {
+			bytes = min(bytes, idle+float64(limit))
+		}
+		node := int64(min(bytes, 1<<54)) // so that the total cannot overflow
+		m.PerNode, m.Total = max(m.PerNode, node), m.Total+node
+	}
+	return m
+}
+
+// workloadBytes returns what one node holds of the honest messages.
+func (s *Scenario) workloadBytes(b Backend) float64 {
+	var total float64
+	for _, w := range s.Classes() {
+		senders := float64(s.senderCount(w))
+		bytes := s.cachedBytes(b, w.peakRate(), w.Size)
+		if b == ICP2P {
+			bytes = max(bytes, min(s.live(w), float64(s.Limits().Slots))*float64(w.Size+entryBytes))
+		}
+		total += senders * bytes
+	}
+	return total
+}
+
+// junkBytes returns what floods make node hold.
+func (s *Scenario) junkBytes(b Backend, node int) float64 {
+	var total float64
+	accept := s.Accept(node)
+	for _, a := range s.Attackers {
+		// GossipSub passes junk on to nodes that were not its target.
+		if a.Kind != Flood || !b.IsGossipSub() && !a.targets(node) {
+			continue
+		}
+		bytes := s.cachedBytes(b, a.Rate, a.Size)
+		if b == ICP2P {
+			count := min(a.Rate*(s.Duration+s.Drain).Seconds(), float64(accept.Slots), float64(accept.Bytes)/float64(a.Size))
+			bytes = count * float64(a.Size+entryBytes)
+		}
+		total += float64(len(a.Nodes)) * bytes
+	}
+	return total
+}
+
+// cachedBytes returns what one stream of messages occupies outside any pool.
+func (s *Scenario) cachedBytes(b Backend, rate float64, size int) float64 {
+	within := func(seconds float64) float64 { return max(1, rate*min(seconds, s.Duration.Seconds())) }
+	if b.IsGossipSub() {
+		return within(historySeconds+transitSeconds)*float64(size) + within(seenSeconds)*entryBytes/2
+	}
+	return within(transitSeconds) * float64(size)
+}
+
+// CheckMemory returns an error with the estimate if the whole group, on backend
+// b, is unlikely to fit into the available bytes of one host.
+func (s *Scenario) CheckMemory(b Backend, available int64) error {
+	need := s.MemoryEstimate(b)
+	if need.Total <= available {
+		return nil
+	}
+	advice := "use fewer nodes, smaller messages or a lower rate"
+	if b == ICP2P {
+		advice += ", or abort messages sooner with workload.lifetime"
+	}
+	return fmt.Errorf("scenario %s needs about %s of memory on %s (%d nodes of up to %s), but only %s is available; %s",
+		s.Name, humanize.Bytes(uint64(need.Total)), b, s.Nodes, humanize.Bytes(uint64(need.PerNode)), humanize.Bytes(uint64(max(0, available))), advice)
+}

@@ -1,0 +1,166 @@
+package scenario
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// Parse reads a scenario from the contents of a TOML file, applies overrides of
+// the form KEY=VALUE, fills in defaults and validates the result. source names
+// the file in errors, and names the scenario if the file does not.
+func Parse(source string, data []byte, set ...string) (*Scenario, error) {
+	document, err := parseFile(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", printable(source), err)
+	}
+	return resolve(source, document, set)
+}
+
+func parseFile(data []byte) (value, error) {
+	text, err := decodeText(data)
+	if err != nil {
+		return value{}, err
+	}
+	document, err := parseTOML(text)
+	if err == nil && len(document.table) == 0 {
+		err = errors.New("the file is empty; a scenario needs nodes, duration, workload.size and workload.rate")
+	}
+	return document, err
+}
+
+func resolve(source string, document value, set []string) (*Scenario, error) {
+	for _, override := range set {
+		if err := document.override(override); err != nil {
+			return nil, fmt.Errorf("%s: --set %s: %w", printable(source), printable(override), err)
+		}
+	}
+	s := &Scenario{Name: nameOf(source), Drain: defaultDrain}
+	err := s.read(document)
+	if err == nil {
+		err = s.Validate()
+	}
+	if err == nil {
+		return s, nil
+	}
+	var at *keyError
+	if errors.As(err, &at) && blame(at.key, set) != "" {
+		source += " with --set " + blame(at.key, set)
+	}
+	return nil, fmt.Errorf("%s: %w", printable(source), err)
+}
+
+func nameOf(source string) string {
+	name := strings.TrimSuffix(filepath.Base(source), filepath.Ext(source))
+	if checkName(name) != nil {
+		return "scenario"
+	}
+	return name
+}
+
+func (s *Scenario) read(document value) error {
+	if err := cmp.Or(checkFormat(document), checkKeys(document)); err != nil {
+		return err
+	}
+	r := reader{}
+	r.table("", document, s.fields())
+
+	network := document.table[networkKey]
+	if _, matrix := network.table["matrix"]; !matrix {
+		s.Network.Latency = defaultLatency
+	}
+	r.section(document, networkKey, s.Network.fields())
+	s.Workload.Push = true
+	r.section(document, workloadKey, s.Workload.fields())
+	if _, ok := document.table[sideWorkloadKey]; ok {
+		s.SideWorkload = &Workload{Push: true, Relay: s.Workload.Relay}
+		r.section(document, sideWorkloadKey, s.SideWorkload.sideFields())
+	}
+	if _, ok := document.table[poolKey].table["unbounded"]; ok {
+		s.Pool.MemoryCap = defaultMemoryCap
+	}
+	r.section(document, poolKey, s.Pool.fields(Limits{}, false))
+	if _, ok := document.table[randomOutagesKey]; ok {
+		s.RandomOutages = &RandomOutages{Until: s.Duration}
+		r.section(document, randomOutagesKey, s.RandomOutages.fields())
+	}
+	for i, item := range r.items(document, faultsKey) {
+		s.Faults = append(s.Faults, Fault{})
+		r.table(itemKey(faultsKey, i), item, s.Faults[i].fields())
+	}
+	for i, item := range r.items(document, attackersKey) {
+		s.Attackers = append(s.Attackers, Attack{Rate: defaultAttackRate, Size: defaultAttackSize})
+		r.table(itemKey(attackersKey, i), item, s.Attackers[i].fields())
+	}
+	if s.Backends == nil {
+		s.Backends = slices.DeleteFunc([]Backend{ICP2P, GossipSub}, func(b Backend) bool { return s.Supports(b) != nil })
+	}
+	return r.err
+}
+
+// checkFormat comes first, because a newer file may have keys that are unknown here.
+func checkFormat(document value) error {
+	v, ok := document.table["format"]
+	if !ok {
+		return nil
+	}
+	format, err := integers.read(v)
+	switch {
+	case err != nil:
+	case format > Format:
+		err = fmt.Errorf("the file has format %d, but this slotcast reads only up to %d; update slotcast", format, Format)
+	case format < 1:
+		err = fmt.Errorf("there is no format %d; the current one is %d", format, Format)
+	default:
+		return nil
+	}
+	return &keyError{"format", err}
+}
+
+// A reader fills fields from tables, and keeps the first error.
+type reader struct{ err error }
+
+func (r *reader) fail(key string, cause error) {
+	if r.err == nil {
+		r.err = &keyError{key, cause}
+	}
+}
+
+func (r *reader) section(document value, key string, fields []field) {
+	v, ok := document.table[key]
+	if !ok {
+		v = emptyTable()
+	}
+	r.table(key, v, fields)
+}
+
+func (r *reader) table(path string, v value, fields []field) {
+	if v.table == nil {
+		r.fail(path, errors.New("expected one table of keys, such as [network] with single brackets"))
+		return
+	}
+	for _, f := range fields {
+		if item, ok := v.table[f.key]; ok {
+			if err := f.read(item); err != nil {
+				r.fail(dotted(path, f.key), err)
+			}
+		} else if f.required {
+			r.fail(dotted(path, f.key), errors.New("this key is required"))
+		}
+	}
+}
+
+func (r *reader) items(document value, key string) []value {
+	v, ok := document.table[key]
+	switch {
+	case ok && v.list == nil:
+		r.fail(key, fmt.Errorf("expected a list; start each entry with [[%s]] in double brackets, or override one as %[1]s.0.KEY", key))
+	case len(v.list) > MaxFaults:
+		r.fail(key, fmt.Errorf("%d entries are above the limit of %d", len(v.list), MaxFaults))
+		return nil
+	}
+	return v.list
+}

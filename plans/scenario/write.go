@@ -1,0 +1,41 @@
+package scenario
+
+import (
+	"bytes"
+	"fmt"
+)
+
+// TOML returns a valid scenario as a file from which Parse restores it. Every
+// default is spelled out; values that follow from others appear as comments.
+func (s *Scenario) TOML() []byte {
+	var b bytes.Buffer
+	table := func(header string, fields []field) {
+		if header != "" {
+			fmt.Fprintf(&b, "\n[%s]\n", header)
+		}
+		for _, f := range fields {
+			if !f.absent {
+				fmt.Fprintf(&b, "%s = %s\n", f.key, f.write())
+			} else if f.derived != "" {
+				fmt.Fprintf(&b, "# %s = %s\n", f.key, f.derived)
+			}
+		}
+	}
+	table("", s.fields())
+	table(networkKey, s.Network.fields())
+	table(workloadKey, s.Workload.fields())
+	if s.SideWorkload != nil {
+		table(sideWorkloadKey, s.SideWorkload.sideFields())
+	}
+	table(poolKey, s.Pool.fields(s.Limits(), s.Persistent()))
+	if s.RandomOutages != nil {
+		table(randomOutagesKey, s.RandomOutages.fields())
+	}
+	for _, f := range s.Faults {
+		table("["+faultsKey+"]", f.fields())
+	}
+	for _, a := range s.Attackers {
+		table("["+attackersKey+"]", a.fields())
+	}
+	return b.Bytes()
+}
