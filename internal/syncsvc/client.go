@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	bearer         = "Bearer "
+	// tokenHeader is not Authorization, which Kubernetes' proxy keeps for itself.
+	tokenHeader    = "Slotcast-Token"
 	redialInterval = 250 * time.Millisecond
 	pingInterval   = SilenceLimit / 6
 	// Testground's service hangs up after an hour without a request, pings or not.
@@ -93,7 +94,7 @@ func Header(token string) http.Header {
 	if token == "" {
 		return http.Header{}
 	}
-	return http.Header{"Authorization": {bearer + token}}
+	return http.Header{tokenHeader: {token}}
 }
 
 func newClient(env Env, conn *websocket.Conn) *Client {

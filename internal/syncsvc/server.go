@@ -111,9 +111,9 @@ func (s *Server) Close() error {
 // admit passes on the requests that carry the token, and lets Close wait for
 // them.
 func (s *Server) admit(token string, next http.Handler) http.Handler {
-	want := sha256.Sum256([]byte(bearer + token))
+	want := sha256.Sum256([]byte(token))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		got := sha256.Sum256([]byte(r.Header.Get("Authorization")))
+		got := sha256.Sum256([]byte(r.Header.Get(tokenHeader)))
 		if token != "" && subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
 			// Without a deadline the server would wait for an announced body.
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now())

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"sync"
 	"time"
 
@@ -50,6 +51,11 @@ func serveSession(ctx context.Context, conn *websocket.Conn, store *store) {
 	conn.SetReadLimit(maxRequestBytes)
 	for alive() == nil {
 		_, data, err := conn.ReadMessage()
+		if errors.Is(err, websocket.ErrReadLimit) {
+			// Closing with bytes unread resets the connection, and the client
+			// would not learn why.
+			_, _ = io.CopyN(io.Discard, conn.NetConn(), maxReplyBytes)
+		}
 		if err != nil {
 			return
 		}
