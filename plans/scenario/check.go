@@ -70,15 +70,19 @@ func checkChoice[T ~string](key, what string, v T, options []T) error {
 
 // checkName admits only names that mean nothing special in a path.
 func checkName(name string) error {
-	plain := func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
+	plain := func(r rune) bool {
+		return unicode.IsLetter(r) || unicode.IsDigit(r) || r > unicode.MaxASCII && unicode.IsPrint(r)
+	}
 	first, _ := utf8.DecodeRuneInString(name)
 	switch {
+	case strings.ContainsRune(name, utf8.RuneError):
+		return errors.New("the name is not valid UTF-8")
 	case name == "":
 		return errors.New("the name is empty")
 	case len(name) > maxNameLength:
 		return fmt.Errorf("the name is longer than %d bytes", maxNameLength)
 	case !plain(first) || strings.HasSuffix(name, ".") || strings.HasSuffix(name, " ") || strings.Contains(name, "..") ||
-		strings.ContainsFunc(name, func(r rune) bool { return !plain(r) && !unicode.IsMark(r) && !strings.ContainsRune(" ._-", r) }):
+		strings.ContainsFunc(name, func(r rune) bool { return !plain(r) && !strings.ContainsRune(" ._-", r) }):
 		return fmt.Errorf("%q is not safe as a folder's name; start with a letter or digit, and add only spaces, '-', '_' and single inner dots", name)
 	}
 	return nil

@@ -98,10 +98,9 @@ func listOf[T untyped](item codec[T]) codec[[]T] {
 	return codec[[]T]{read, write}
 }
 
-// quote writes a TOML string. Validate has refused control characters.
-func quote(text string) string {
-	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(text) + `"`
-}
+// quote writes a TOML string. Go's escapes differ from TOML's only for control
+// characters and invalid UTF-8, which Validate refuses.
+func quote(text string) string { return strconv.Quote(text) }
 
 func formatFloat(f float64) string {
 	text := formatNumber(f)

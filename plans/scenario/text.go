@@ -25,7 +25,8 @@ func decodeText(data []byte) (string, error) {
 	}
 	// Tools that convert a file sometimes add a second byte-order mark.
 	text := strings.TrimLeft(string(decoded), "\ufeff")
-	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text), nil
+	// No-break spaces come with text that was copied from a web page.
+	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u00a0", " ", "\u202f", " ").Replace(text), nil
 }
 
 // encodingOf goes by the byte-order mark, or else by the zero bytes that pad

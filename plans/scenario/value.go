@@ -27,7 +27,7 @@ func (v value) scalar() (string, error) {
 		return "", errors.New("expected one value, found a table")
 	case v.list != nil:
 		return "", errors.New("expected one value, found a list")
-	case strings.ContainsRune(v.text, utf8.RuneError) || !utf8.ValidString(v.text):
+	case strings.ContainsRune(v.text, utf8.RuneError):
 		return "", fmt.Errorf("%.60q has a character in an unknown encoding; save it as UTF-8", v.text)
 	}
 	return strings.TrimSpace(v.text), nil
@@ -95,6 +95,8 @@ var syntaxHints = []struct {
 	pattern *regexp.Regexp
 	hint    string
 }{
+	{regexp.MustCompile(`^[^#]*\x{FFFD}`), "the line has a character in an unknown encoding; save it as UTF-8"},
+	{regexp.MustCompile("^```"), "remove the Markdown fence"},
 	{regexp.MustCompile(`^[^#"]*[“”„‘’«»]`), `use straight quotes (")`},
 	{regexp.MustCompile(`^[^#"]*[^\x00-\x7f]`), "the line has a character outside ASCII, perhaps an invisible one; retype it"},
 	{regexp.MustCompile(`=\s*\d+,\d`), "a comma in a number is ambiguous; write 1.5 or 1500"},

@@ -1,0 +1,114 @@
+package scenario
+
+import (
+	"slices"
+	"testing"
+	"time"
+)
+
+func builtin(t *testing.T, name string, scale Scale) *Scenario {
+	t.Helper()
+	s, err := Builtin(name, Options{Scale: scale})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func TestBuiltinsLoadAtEveryScale(t *testing.T) {
+	files, _ := builtins.ReadDir("builtin")
+	equal(t, "number of built-ins", len(Names()), len(files))
+	for _, name := range Names() {
+		for _, scale := range Scales() {
+			s := builtin(t, name, scale)
+			if s.Name != name || s.Scale != scale || s.Description == "" || s.Backends[0] != ICP2P {
+				t.Errorf("%s at %s: %+v", name, scale, s)
+			}
+			again, err := Parse("copy.toml", s.TOML())
+			if err != nil {
+				t.Fatal(err)
+			}
+			equal(t, "after a round trip", again, s)
+			for _, b := range s.Backends {
+				if err := s.CheckMemory(b, 6e9); err != nil && scale != Paper {
+					t.Errorf("too large for a laptop: %v", err)
+				}
+			}
+		}
+	}
+}
+
+func TestPaperScaleHasThePapersLoads(t *testing.T) {
+	type load struct {
+		nodes, size int
+		peak        float64
+	}
+	for name, want := range map[string]load{
+		"goodput": {52, 5e6, 3}, "latency": {52, 2e6, 4}, "loss": {31, 1e6, 20}, "bad-links": {31, 200e3, 1},
+	} {
+		s := builtin(t, name, Paper)
+		equal(t, name, load{s.Nodes, s.Workload.Size, s.RateAt(s.Duration)}, want)
+	}
+}
+
+func TestSuitesFitTheirTime(t *testing.T) {
+	const setUp = 5 * time.Second
+	for scale, budget := range map[Scale]time.Duration{Quick: 8 * time.Minute, Laptop: 25 * time.Minute} {
+		var total time.Duration
+		for _, name := range Suite() {
+			s := builtin(t, name, scale)
+			// A backend that loses messages waits out the drain; icp2p does not.
+			runs := time.Duration(len(s.Backends))
+			total += runs*(setUp+s.Duration) + (runs-1)*s.Drain
+		}
+		if total > budget {
+			t.Errorf("the %s suite takes %v, more than %v", scale, total, budget)
+		}
+	}
+}
+
+func TestTheFloodFillsTheBoundedVictimEarly(t *testing.T) {
+	for _, scale := range Scales() {
+		s := builtin(t, "dos", scale)
+		flood := s.Attackers[0]
+		equal(t, "victims", s.Victims(), []int{0, 1})
+		bounded, sent := s.Accept(0), flood.Rate*s.Duration.Seconds()
+		if float64(bounded.Slots) > 0.4*sent || bounded.Bytes < int64(bounded.Slots*flood.Size) || s.MemoryCap(0) != 0 {
+			t.Errorf("%s: %.0f junk messages do not fill the slots of %+v early", scale, sent, bounded)
+		}
+		if float64(s.Accept(1).Slots) < sent || float64(s.MemoryCap(1)) < heapFactor*s.junkBytes(ICP2P, 1) {
+			t.Errorf("%s: the unbounded victim would meet a limit before the run ends", scale)
+		}
+	}
+}
+
+func TestTheBaselineIsDoSWithoutAttackers(t *testing.T) {
+	for _, scale := range Scales() {
+		dos, base := builtin(t, "dos", scale), builtin(t, DoSBaseline, scale)
+		equal(t, "honest nodes", base.HonestNodes(), dos.HonestNodes())
+		equal(t, "backends", base.Backends, dos.Backends)
+		equal(t, "network", base.Network, dos.Network)
+		equal(t, "workload", base.Classes(), dos.Classes())
+	}
+}
+
+func TestASenderCrashesWhileItsReceiverIsCutOff(t *testing.T) {
+	for _, scale := range Scales() {
+		s := builtin(t, "long-outage", scale)
+		outage, crash := s.Faults[0], s.Faults[1]
+		missed := slices.ContainsFunc(slices.Collect(s.Sends(1, crash.Nodes[0])), func(send Send) bool {
+			return send.At > outage.At && send.At < crash.At && send.AbortAt == 0
+		})
+		if outage.Kind != Outage || crash.Kind != Crash || !missed || crash.End() >= outage.End() || !s.Persistent() {
+			t.Errorf("%s: no message has to survive a crash to cross the outage: %+v", scale, s.Faults)
+		}
+	}
+}
+
+func TestByzantineHasEveryAttack(t *testing.T) {
+	var kinds []string
+	for _, a := range builtin(t, "byzantine", Quick).Attackers {
+		kinds = append(kinds, a.Kind)
+	}
+	equal(t, "attacks", kinds, AttackKinds())
+}
