@@ -1,0 +1,61 @@
+package icp2p
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
+)
+
+// What the structures cost at worst, with the slack of maps, slices and size
+// classes. docs/guarantees.md gives the formula.
+const (
+	// bodyFactor covers the allocator's rounding of a body's size.
+	bodyFactor = 1.25
+	// claimBytes is a peer's message without its body: the entry, its place in
+	// the index and the queues, its label and its slot.
+	claimBytes = 512
+	// sendSlotBytes is an own message without its body.
+	sendSlotBytes = 512
+	// feedSlotBytes is what each connection adds to that.
+	feedSlotBytes = 32
+	// channelBytes is one client's buffers and goroutines on one connection.
+	channelBytes = 512 << 10
+	// diskFactor is the copies of the pool that one write to disk can make.
+	diskFactor = 3
+)
+
+// MemoryBound returns the most live heap, in bytes, that a node with this
+// configuration holds, whatever its peers do and however slow its clients are.
+// It covers both pools, downloads in flight and QUIC's buffers. It does not
+// cover what clients keep, or garbage that awaits collection.
+//
+// Of config it reads Members, Clients, and Key if that is set, to tell the
+// node from its peers. After SetMembers, the bound is that of the new group.
+func MemoryBound(config Config) (int64, error) {
+	clients, err := resolveClients(config.Clients)
+	if err != nil {
+		return 0, fmt.Errorf("icp2p: %w", err)
+	}
+	peers := len(config.Members)
+	if checkKey(config.Key) == nil && slices.ContainsFunc(config.Members, func(m Member) bool { return m.Key == KeyOf(config.Key) }) {
+		peers--
+	}
+	bound := transport.MemoryBound(clients, peers)
+	for i, c := range clients {
+		own := bodyFactor*float64(c.Send.Bytes) + sendSlotBytes*float64(c.Send.Slots)
+		if config.Clients[i].PoolPath != "" {
+			own *= 1 + diskFactor
+		}
+		// During a resync a mirror has the claims of two tables, under one
+		// byte budget. A large body briefly has a sixteenth of itself twice.
+		perPeer := (bodyFactor+1.0/16)*float64(c.Accept.Bytes) + 2*claimBytes*float64(c.Accept.Slots) +
+			feedSlotBytes*float64(c.Send.Slots) + channelBytes
+		bound += own + float64(peers)*perPeer
+	}
+	if bound >= math.MaxInt64 {
+		return math.MaxInt64, nil
+	}
+	return int64(bound), nil
+}

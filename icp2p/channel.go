@@ -1,0 +1,86 @@
+package icp2p
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+)
+
+// A signal wakes one goroutine, and never blocks.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
+
+// A channel is one client on one connection. It moves frames between QUIC
+// streams and the client's slot tables.
+type channel struct {
+	client  *Client
+	link    *link
+	wake    signal // for writeUpdates; closed with the channel
+	reading atomic.Bool
+
+	// Under client.mu:
+	feed    *slots.Feed
+	session *slots.Session
+	sending [slots.Lanes]bool // which lanes have a goroutine
+	closed  bool
+}
+
+func (c *Client) connect(l *link) *channel {
+	ch := &channel{client: c, link: l, wake: newSignal()}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.mirrors[l.Peer] == nil {
+		c.mirrors[l.Peer] = c.inbox.AddPeer(l.Peer)
+	}
+	ch.session = c.mirrors[l.Peer].Connect(ch.wake.raise)
+	ch.feed = c.outbox.Connect(slots.FeedHooks{Updates: ch.wake.raise, Bodies: ch.startLane})
+	if c.channels[l.Peer] = ch; c.closed {
+		ch.session.Close()
+	}
+	l.run(ch.writeUpdates)
+	return ch
+}
+
+func (ch *channel) close() {
+	c := ch.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	ch.session.Close()
+	c.outbox.Disconnect(ch.feed)
+	delete(c.channels, ch.link.Peer)
+	ch.closed = true
+	close(ch.wake)
+}
+
+// forgetAllBut drops the mirrors of former members, whose channels are closed.
+func (c *Client) forgetAllBut(peers []Member) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for key, mirror := range c.mirrors {
+		if !slices.ContainsFunc(peers, func(m Member) bool { return m.Key == key }) {
+			mirror.Remove()
+			delete(c.mirrors, key)
+		}
+	}
+}
+
+func (c *Client) tick(now slots.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.inbox.Tick(now)
+	for _, ch := range c.channels {
+		if ch.feed.Lag() > 0 {
+			ch.wake.raise()
+		}
+	}
+	c.ticked.raise()
+}

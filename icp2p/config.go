@@ -1,0 +1,204 @@
+package icp2p
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// The types that icp2p shares with other backends.
+type (
+	// A Message is what a client broadcasts. Its label has at most 64 bytes.
+	Message = broadcast.Message
+	// A Delivery is a message from the unvalidated pool.
+	Delivery = broadcast.Delivery
+	// An ID is a hash that covers a message's label and body.
+	ID = broadcast.ID
+	// A Key is a member's Ed25519 public key.
+	Key = broadcast.Key
+	// A Member is a key and the address at which its node listens: an IPv4 or
+	// IPv6 address or a host name, and a port.
+	Member = broadcast.Member
+)
+
+// The errors of a Client. Test with errors.Is.
+var (
+	// ErrClosed reports the use of a closed Node or Client.
+	ErrClosed = broadcast.ErrClosed
+	// ErrTooLarge reports a body or label above its limit.
+	ErrTooLarge = broadcast.ErrTooLarge
+	// ErrFull reports a validated pool that is out of slots or bytes.
+	ErrFull = broadcast.ErrFull
+)
+
+// Config describes a node.
+type Config struct {
+	// Key is the node's identity. See GenerateKey and LoadKey.
+	Key ed25519.PrivateKey
+	// Members is the group. It may include this node.
+	Members []Member
+	// Clients are the protocols that share the node's connections: 1 to 32.
+	Clients []ClientConfig
+
+	// Listen is the UDP address to listen on. If it is empty, the node listens
+	// on its own address in Members.
+	Listen string
+	// Conn is a socket to use instead of listening. It stays the caller's to
+	// close, after the node.
+	Conn net.PacketConn
+
+	// Logger gets warnings about peers and errors in the group's
+	// configuration. If it is nil, nothing is logged.
+	Logger *slog.Logger
+	// Metrics is where the node registers its metrics until it is closed. It
+	// may be nil.
+	Metrics prometheus.Registerer
+}
+
+// ClientConfig describes one client. It exchanges messages with the clients of
+// the same name on the other nodes.
+type ClientConfig struct {
+	// Name is 1 to 64 bytes of UTF-8.
+	Name string
+	// Limits bound this client's validated pool.
+	Limits Limits
+	// Accept bounds what this client keeps track of for each peer, and must
+	// be at least that peer's Limits. A zero field means the same as in
+	// Limits. To raise a limit in a running group, first raise it here on
+	// every node.
+	Accept Limits
+
+	// Bouncer says whether the client wants a message, pushed or advertised.
+	// Until it says yes, the message is neither downloaded nor delivered; see
+	// Client.Reconsider for when it is asked again. It is called from one
+	// goroutine, concurrently with the client's other code, and may call the
+	// client's methods. If it is nil, every message is wanted.
+	Bouncer func(Advert) bool
+
+	// PoolPath is the file that keeps the validated pool across restarts. It
+	// is created if it does not exist. If PoolPath is empty, the pool is kept
+	// in memory only.
+	PoolPath string
+}
+
+// Limits bound a slot table. Tables grow on use, so a high limit costs nothing
+// until it is needed.
+type Limits struct {
+	// Slots is the number of messages, the paper's C. Zero means 8,192.
+	Slots int
+	// Bytes is the size of their bodies together. Zero means 64 MiB, or
+	// MessageBytes if that is more.
+	Bytes int64
+	// MessageBytes is the size of one body, at most 1 GiB. Zero means 16 MiB,
+	// or Bytes if that is less.
+	MessageBytes int
+}
+
+const (
+	defaultSlots        = 8192
+	defaultBytes        = 64 << 20
+	defaultMessageBytes = 16 << 20
+)
+
+// An Advert is what the bouncer knows of a message. A peer chose the label and
+// the size, but a message is only delivered if they are its own.
+type Advert struct {
+	ID    ID
+	Label []byte // must not be changed
+	Size  int    // of the body
+}
+
+// resolve fills in the defaults, and checks the result.
+func (c ClientConfig) resolve() (wire.Client, error) {
+	if c.Name == "" || len(c.Name) > wire.MaxNameBytes || !utf8.ValidString(c.Name) {
+		return wire.Client{}, fmt.Errorf("its name must be 1 to %d bytes of UTF-8", wire.MaxNameBytes)
+	}
+	send := wire.Limits{
+		Slots: cmp.Or(c.Limits.Slots, defaultSlots),
+		Bytes: cmp.Or(c.Limits.Bytes, max(defaultBytes, int64(c.Limits.MessageBytes))),
+	}
+	send.MessageBytes = cmp.Or(c.Limits.MessageBytes, int(min(defaultMessageBytes, send.Bytes)))
+	accept := wire.Limits{
+		Slots:        cmp.Or(c.Accept.Slots, send.Slots),
+		Bytes:        cmp.Or(c.Accept.Bytes, send.Bytes),
+		MessageBytes: cmp.Or(c.Accept.MessageBytes, send.MessageBytes),
+	}
+	return wire.Client{Name: c.Name, Send: send, Accept: accept}, cmp.Or(checkLimits("Limits", send), checkLimits("Accept", accept))
+}
+
+func checkLimits(field string, l wire.Limits) error {
+	switch {
+	case l.Slots < 0 || l.Slots > wire.MaxSlots:
+		return fmt.Errorf("%s.Slots is %d, outside 1 to %d", field, l.Slots, wire.MaxSlots)
+	case l.Bytes < 0 || l.Bytes > wire.MaxTableBytes:
+		return fmt.Errorf("%s.Bytes is %d, outside 1 to %d", field, l.Bytes, int64(wire.MaxTableBytes))
+	case l.MessageBytes < 0 || l.MessageBytes > wire.MaxMessageBytes:
+		return fmt.Errorf("%s.MessageBytes is %d, outside 1 to %d", field, l.MessageBytes, wire.MaxMessageBytes)
+	case int64(l.MessageBytes) > l.Bytes:
+		return fmt.Errorf("%[1]s.MessageBytes is %d, more than the %d of %[1]s.Bytes", field, l.MessageBytes, l.Bytes)
+	}
+	return nil
+}
+
+func resolveClients(configs []ClientConfig) ([]wire.Client, error) {
+	if len(configs) == 0 || len(configs) > wire.MaxClients {
+		return nil, fmt.Errorf("a node has 1 to %d clients, not %d", wire.MaxClients, len(configs))
+	}
+	clients := make([]wire.Client, len(configs))
+	for i, c := range configs {
+		var err error
+		if clients[i], err = c.resolve(); err != nil {
+			return nil, fmt.Errorf("client %q: %w", c.Name, err)
+		}
+		if slices.ContainsFunc(configs[:i], func(other ClientConfig) bool { return other.Name == c.Name }) {
+			return nil, fmt.Errorf("two clients are named %q", c.Name)
+		}
+	}
+	return clients, nil
+}
+
+// peersOf checks a group, and returns its members other than self.
+func peersOf(self Key, members []Member) ([]Member, error) {
+	var peers []Member
+	seen := map[Key]bool{}
+	for i, m := range members {
+		if m.Key == (Key{}) {
+			return nil, fmt.Errorf("member %d has no key", i)
+		}
+		if seen[m.Key] {
+			return nil, fmt.Errorf("member %v is listed twice", m.Key)
+		}
+		if seen[m.Key] = true; m.Key == self {
+			continue
+		}
+		if _, _, err := transport.SplitAddress(m.Addr); err != nil {
+			return nil, fmt.Errorf("member %v: %w", m.Key, err)
+		}
+		peers = append(peers, m)
+	}
+	return peers, nil
+}
+
+// listenAddress returns where a node without a Conn listens.
+func (c Config) listenAddress() (string, error) {
+	if c.Listen != "" {
+		return c.Listen, nil
+	}
+	for _, m := range c.Members {
+		if m.Key == KeyOf(c.Key) && m.Addr != "" {
+			return m.Addr, nil
+		}
+	}
+	return "", errors.New("nowhere to listen: set Listen or Conn, or list this node in Members")
+}

@@ -1,0 +1,183 @@
+package hostile
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+const (
+	// backlog bounds what an attack has heard and not yet acted on.
+	backlog = 4096
+	// burst bounds the steps between two looks at the backlog.
+	burst = 256
+	// minPause is the shortest sleep between two bursts.
+	minPause = 10 * time.Millisecond
+	// minJunkBytes makes room for what tells two junk bodies apart.
+	minJunkBytes = 16
+)
+
+// An attack is what an attacker does on one connection.
+type attack struct {
+	*attacker
+	conn     *quic.Conn
+	limits   wire.Limits // the victim's
+	ordinal  int         // of the connection
+	salt     uint64
+	updates  *quic.SendStream
+	batch    []byte
+	version  uint64
+	heard    chan wire.Frame // adverts
+	wants    chan wire.Frame
+	adverts  map[uint32]wire.Frame // by slot; at most backlog
+	trickles atomic.Int32
+	tasks    sync.WaitGroup
+}
+
+func (a *attacker) serve(link *transport.Link) error {
+	i := slices.IndexFunc(link.Hello.Clients, func(c wire.Client) bool { return c.Name == a.Client })
+	if i < 0 {
+		return fmt.Errorf("the victim has no client %q", a.Client)
+	}
+	k := &attack{
+		attacker: a,
+		conn:     link.Conn,
+		limits:   link.Hello.Clients[i].Accept,
+		salt:     rand.Uint64(),
+		heard:    make(chan wire.Frame, backlog),
+		wants:    make(chan wire.Frame, backlog),
+		adverts:  map[uint32]wire.Frame{},
+	}
+	a.mu.Lock()
+	a.attacks[k], k.ordinal = true, a.connections
+	a.connections++
+	a.mu.Unlock()
+	if a.Kind != NeverRead {
+		k.tasks.Go(k.listen)
+	}
+	err := k.run()
+	link.Refuse(err)
+	k.tasks.Wait()
+	a.mu.Lock()
+	delete(a.attacks, k)
+	a.mu.Unlock()
+	return err
+}
+
+// run takes steps at the configured rate, and reacts to the victim in between.
+func (k *attack) run() (err error) {
+	if k.updates, err = k.conn.OpenUniStreamSync(k.conn.Context()); err != nil {
+		return err
+	}
+	k.batch = (&wire.Header{}).Append(nil)
+	if k.Kind != ReconnectLoop {
+		k.send(wire.Frame{Kind: wire.Synced})
+	}
+	ticker := time.NewTicker(max(minPause, time.Duration(min(1/k.Rate, 1)*float64(time.Second))))
+	defer ticker.Stop()
+	for start, steps := time.Now(), 0.0; ; {
+		for i := 0; i < burst && steps <= time.Since(start).Seconds()*k.Rate; i++ {
+			k.step()
+			steps++
+		}
+		if err := k.flush(); err != nil {
+			return err
+		}
+		select {
+		case <-ticker.C:
+		case advert := <-k.heard:
+			k.hear(advert)
+		case want := <-k.wants:
+			k.answer(want)
+		case <-k.conn.Context().Done():
+			return context.Cause(k.conn.Context())
+		}
+	}
+}
+
+func (k *attack) send(f wire.Frame) { k.batch = f.Append(k.batch) }
+
+func (k *attack) flush() error {
+	_, err := k.updates.Write(k.batch)
+	k.batch = k.batch[:0]
+	return err
+}
+
+// openBody starts a body stream. It returns nil if the connection has ended.
+func (k *attack) openBody(header wire.Header, body []byte) *quic.SendStream {
+	stream, err := k.conn.OpenUniStreamSync(k.conn.Context())
+	if err != nil {
+		return nil
+	}
+	_, _ = stream.Write(append(header.Append(nil), body...)) // the victim may refuse it
+	return stream
+}
+
+func (k *attack) sendBody(header wire.Header, body []byte) {
+	if stream := k.openBody(header, body); stream != nil {
+		_ = stream.Close()
+	}
+}
+
+// junk returns the attacker's own body of some version.
+func (k *attack) junk(version uint64) []byte {
+	body := make([]byte, max(k.Size, minJunkBytes))
+	binary.LittleEndian.PutUint64(body, k.salt+version)
+	binary.LittleEndian.PutUint64(body[8:], k.salt)
+	return body[:min(len(body), k.limits.MessageBytes)]
+}
+
+// listen reads all that the victim sends.
+func (k *attack) listen() {
+	for {
+		stream, err := k.conn.AcceptUniStream(context.Background())
+		if err != nil {
+			return
+		}
+		k.tasks.Go(func() { k.read(stream) })
+	}
+}
+
+func (k *attack) read(stream *quic.ReceiveStream) {
+	defer stream.CancelRead(0)
+	header, err := wire.ReadHeader(stream)
+	if err != nil {
+		return
+	}
+	if header.Advert.Kind != 0 {
+		k.overhear(k, header.Advert)
+		_, _ = io.Copy(io.Discard, stream)
+		return
+	}
+	for reader := wire.NewReader(stream); ; {
+		frames, err := reader.Next()
+		if err != nil {
+			return
+		}
+		for _, f := range frames {
+			switch {
+			case f.Kind == wire.Want:
+				select {
+				case k.wants <- f:
+				default:
+				}
+			case f.Kind == wire.Advert:
+				k.overhear(k, f)
+			case f.Kind == wire.Push && k.Kind != Flood:
+				f.Kind, f.Digest, f.Body = wire.Advert, wire.DigestOf(f.Body), nil
+				k.overhear(k, f)
+			}
+		}
+	}
+}

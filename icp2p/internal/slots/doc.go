@@ -1,0 +1,62 @@
+// Package slots is the state machine of abortable broadcast for one client.
+// It has no I/O, clock, goroutines or locks: the caller serialises all calls,
+// passes in the time, and moves the frames.
+//
+// # Sending
+//
+// An [Outbox] is the send-side slot table, and with that the validated pool.
+// Each connection has a [Feed], a queue of the slots whose current state the
+// peer has yet to hear. A slot is in a queue at most once and is read only
+// when it leaves, so a slow peer costs a few bytes a slot, and never hears of
+// a message that was aborted while it waited.
+//
+// # Receiving
+//
+// An [Inbox] keeps a [Mirror] of each peer's table, which a [Session] updates
+// for as long as one connection lasts. An occupied slot is a claim: the peer's
+// word that it has a message. All claims to one message share an entry, which
+// has the bouncer's verdict and at most one copy of the body, and which ends
+// with its last claim. The entries that are wanted and have a body are the
+// unvalidated pool.
+//
+// A claim is charged to its peer's byte budget, or deferred until it fits. A
+// body is kept or downloaded only under a charged claim, which is the whole
+// of the memory bound.
+//
+// Every event changes a few facts about an entry and then calls settle, which
+// derives the rest: whose turn it is to serve the body, and in which queue
+// each claim waits.
+//
+// Hooks are called from within these calls. They must not block or call back.
+package slots
+
+import "time"
+
+const (
+	// PushBelowBytes is the size from which a message is advertised, unless
+	// its client flags it.
+	PushBelowBytes = 1 << 10
+
+	// InlineBytes is the largest body that shares the update stream. A stream
+	// of its own costs more CPU, but can be reset and holds up no advert.
+	InlineBytes = 16 << 10
+
+	// mediumBytes splits the bodies that have their own streams into two
+	// lanes, so that a block need not wait for a snapshot.
+	mediumBytes = 1 << 20
+
+	// requestWindowBytes bounds what is asked of one peer at once. The rest
+	// waits here, where another advertiser can still take it over.
+	requestWindowBytes = 8 << 20
+
+	// requestBytes is what a request weighs beyond its body.
+	requestBytes = 256
+
+	// basePatience and patienceBytesPerSecond give the time that an advertiser
+	// has before the next one is asked as well.
+	basePatience           = time.Second
+	patienceBytesPerSecond = 2 << 20
+)
+
+// Time is the time since some fixed moment. It never goes back.
+type Time = time.Duration

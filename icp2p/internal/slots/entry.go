@@ -1,0 +1,124 @@
+package slots
+
+import (
+	"container/list"
+
+	"github.com/slotcast/slotcast/broadcast"
+)
+
+// A verdict is the bouncer's last word on a message.
+type verdict uint8
+
+const (
+	unjudged verdict = iota
+	asking           // the first answer is awaited
+	wanted
+	refused
+)
+
+// An entry is a message that at least one peer claims.
+type entry struct {
+	id    broadcast.ID
+	label []byte
+	body  []byte
+
+	claims *claim        // in the order of their turns
+	holder *claim        // whose turn it is to serve the body
+	due    Time          // when that turn ends
+	open   *list.Element // in Inbox.open
+
+	size    int32
+	timer   int32 // position in Inbox.timers, from 1
+	verdict verdict
+	hasBody bool
+	taken   bool // the client has had it
+	pooled  bool // counted in the unvalidated pool
+
+	first claim // saves most messages an allocation
+}
+
+// missing reports whether the body would be of use.
+func (e *entry) missing() bool { return !e.hasBody && !e.taken }
+
+// covered reports whether some peer's budget pays for the body.
+func (e *entry) covered() bool {
+	for c := e.claims; c != nil; c = c.next {
+		if c.charged {
+			return true
+		}
+	}
+	return false
+}
+
+func (e *entry) claimBy(m *Mirror) *claim {
+	c := e.claims
+	for c != nil && c.mirror != m {
+		c = c.next
+	}
+	return c
+}
+
+// link gives c the last turn.
+func (e *entry) link(c *claim) {
+	end := &e.claims
+	for *end != nil {
+		end = &(*end).next
+	}
+	*end = c
+}
+
+func (e *entry) unlink(c *claim) {
+	at := &e.claims
+	for *at != c {
+		at = &(*at).next
+	}
+	*at, c.next = c.next, nil
+}
+
+// A step is how far a claim's download has come.
+type step uint8
+
+const (
+	idle    step = iota
+	granted      // it has had its turn, and waits for room in the request window
+	asked        // the request has left
+)
+
+// A claim is one peer's word that it holds one message.
+type claim struct {
+	entry    *entry
+	mirror   *Mirror
+	next     *claim    // in entry.claims
+	transfer *Transfer // the body stream being read, if any
+
+	queue         *queue
+	ahead, behind *claim
+
+	slot    uint32
+	step    step
+	charged bool // counted in the peer's budget; deferred otherwise
+	stale   bool // from an earlier connection, and in no slot
+	yielded bool // it has given up a turn once
+	dropped bool
+}
+
+// busy reports whether the body is expected from this claim.
+func (c *claim) busy() bool { return c.step != idle || c.transfer != nil }
+
+// home returns the queue in which c has to wait.
+func (c *claim) home() *queue {
+	switch e, m := c.entry, c.mirror; {
+	case !c.charged:
+		return &m.deferred
+	case e.taken:
+		return nil
+	case e.verdict == unjudged:
+		return &m.unjudged
+	case e.pooled:
+		return &m.ready
+	case c.step == granted:
+		return &m.granted
+	default:
+		return nil
+	}
+}

@@ -1,0 +1,124 @@
+package slots
+
+import (
+	"container/list"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// InboxHooks connect an Inbox to its client.
+type InboxHooks struct {
+	// Holds reports whether the client has a message in its validated pool.
+	Holds func(broadcast.ID) bool
+	// PoolChanged says that a message has entered the unvalidated pool, or has
+	// left it other than through the client.
+	PoolChanged func()
+	// Questions asks for a call of Inbox.Questions. Leave it nil for a client
+	// without a bouncer, which wants every message.
+	Questions func()
+}
+
+// Stats are an Inbox's sizes and running totals.
+type Stats struct {
+	Pooled      int   // messages in the unvalidated pool
+	PooledBytes int64 // their bodies
+
+	Delivered uint64 // messages that entered the pool
+	Requested uint64 // requests sent
+	Completed uint64 // requests that brought the body
+	Failed    uint64 // requests and body streams that the peer broke off
+	Overdue   uint64 // turns that ran out
+	Refused   uint64 // messages that the bouncer turned down
+	Deferred  uint64 // claims that had to wait for budget
+	Outdated  uint64 // updates older than their slot
+}
+
+// An Inbox is the receiving side of one client: the mirrors of its peers'
+// tables, its downloads, and its unvalidated pool.
+type Inbox struct {
+	limits  wire.Limits // of each mirror
+	hooks   InboxHooks
+	entries map[broadcast.ID]*entry
+	mirrors []*Mirror
+	timers  timers
+	open    list.List // of the entries on which the bouncer may change its mind
+	now     Time
+	stats   Stats
+
+	nextReady, nextUnjudged int // where the rounds over the mirrors go on
+}
+
+// NewInbox returns an Inbox that holds each peer to limits.
+func NewInbox(limits wire.Limits, hooks InboxHooks) *Inbox {
+	return &Inbox{limits: limits, hooks: hooks, entries: map[broadcast.ID]*entry{}}
+}
+
+// Stats returns the current figures.
+func (in *Inbox) Stats() Stats { return in.stats }
+
+// Tick advances the clock, and passes on the turns that have run out. Turns
+// are as exact as the ticks are frequent.
+func (in *Inbox) Tick(now Time) {
+	in.now = now
+	for len(in.timers) > 0 && in.timers[0].due <= now {
+		in.settle(in.timers[0])
+	}
+}
+
+// entryFor returns the entry of the message in an Advert or Push.
+func (in *Inbox) entryFor(id broadcast.ID, f *wire.Frame) *entry {
+	e := in.entries[id]
+	if e == nil {
+		e = &entry{id: id, label: f.Label, size: int32(f.Size), verdict: in.firstVerdict(), taken: in.hooks.Holds(id)}
+		in.entries[id] = e
+	}
+	return e
+}
+
+func (in *Inbox) firstVerdict() verdict {
+	if in.hooks.Questions == nil {
+		return wanted
+	}
+	return unjudged
+}
+
+// settle brings all that follows from an entry's facts up to date.
+func (in *Inbox) settle(e *entry) {
+	if e.taken || !e.covered() {
+		e.body, e.hasBody = nil, false
+	}
+	in.setPooled(e, e.hasBody && e.verdict == wanted)
+	in.setOpen(e, e.claims != nil && !e.taken && !e.pooled && e.verdict != unjudged)
+	in.schedule(e)
+	for c := e.claims; c != nil; c = c.next {
+		home := c.home()
+		if home == c.queue {
+			continue
+		}
+		c.join(home)
+		switch home {
+		case &c.mirror.granted:
+			c.mirror.session.wake()
+		case &c.mirror.unjudged:
+			in.hooks.Questions()
+		}
+	}
+	if e.claims == nil {
+		delete(in.entries, e.id)
+	}
+}
+
+// inTurn returns the first claim of the next mirror whose chosen queue has
+// one. Going round the peers keeps a flood from delaying anyone else.
+func (in *Inbox) inTurn(next *int, choose func(*Mirror) *queue) *claim {
+	for range in.mirrors {
+		if *next++; *next >= len(in.mirrors) {
+			*next = 0
+		}
+		if c := choose(in.mirrors[*next]).front; c != nil {
+			return c
+		}
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+package slots
+
+import (
+	"slices"
+
+	"github.com/slotcast/slotcast/broadcast"
+)
+
+// pageSlots is the unit in which a mirror's table grows.
+const pageSlots = 256
+
+type receiveSlot struct {
+	version uint64
+	claim   *claim
+}
+
+// A Mirror is the receive-side slot table of one peer. It outlives the peer's
+// connections, so that a reconnect fetches nothing twice.
+type Mirror struct {
+	inbox   *Inbox
+	key     broadcast.Key
+	session *Session // nil while disconnected
+	pages   []*[pageSlots]receiveSlot
+	stale   []*claim // of earlier connections, until a resync ends; at most Slots
+
+	claims       int
+	chargedBytes int64
+	askedBytes   int64 // the weight of the open requests
+
+	deferred, unjudged, granted, ready queue
+}
+
+// AddPeer returns the empty mirror of a new member.
+func (in *Inbox) AddPeer(key broadcast.Key) *Mirror {
+	m := &Mirror{inbox: in, key: key}
+	in.mirrors = append(in.mirrors, m)
+	return m
+}
+
+// Remove forgets the peer and all its claims. The caller must not connect the
+// mirror again.
+func (m *Mirror) Remove() {
+	m.disconnect()
+	m.sweep(0)
+	m.inbox.mirrors = slices.DeleteFunc(m.inbox.mirrors, func(other *Mirror) bool { return other == m })
+}
+
+// Claims returns the number of messages that the peer claims.
+func (m *Mirror) Claims() int { return m.claims }
+
+// ChargedBytes returns how much of the peer's budget is in use.
+func (m *Mirror) ChargedBytes() int64 { return m.chargedBytes }
+
+func (m *Mirror) slot(i uint32) *receiveSlot {
+	page := int(i / pageSlots)
+	if missing := page + 1 - len(m.pages); missing > 0 {
+		m.pages = append(m.pages, make([]*[pageSlots]receiveSlot, missing)...)
+	}
+	if m.pages[page] == nil {
+		m.pages[page] = new([pageSlots]receiveSlot)
+	}
+	return &m.pages[page][i%pageSlots]
+}
+
+// claim adds the peer's claim to e. The caller settles e.
+func (m *Mirror) claim(e *entry) *claim {
+	c := &e.first
+	if c.entry != nil {
+		c = new(claim)
+	}
+	c.entry, c.mirror = e, m
+	e.link(c)
+	m.claims++
+	// Behind deferred claims even a small one waits, or churn could starve a
+	// large one.
+	if m.deferred.front != nil || !m.charge(c) {
+		m.inbox.stats.Deferred++
+	}
+	return c
+}
+
+func (m *Mirror) charge(c *claim) bool {
+	if c.charged = m.chargedBytes+int64(c.entry.size) <= m.inbox.limits.Bytes; c.charged {
+		m.chargedBytes += int64(c.entry.size)
+	}
+	return c.charged
+}
+
+// admit charges the deferred claims that now fit. Updates are coalesced and
+// travel on several streams, so even an honest peer can be over its budget
+// for a moment.
+func (m *Mirror) admit() {
+	for c := m.deferred.front; c != nil && m.charge(c); c = m.deferred.front {
+		m.inbox.settle(c.entry)
+	}
+}
+
+// drop ends a claim. The caller clears its slot, and then calls admit.
+func (m *Mirror) drop(c *claim) {
+	c.standDown()
+	c.join(nil)
+	c.entry.unlink(c)
+	c.dropped, c.stale = true, false
+	m.claims--
+	if c.charged && c.transfer == nil { // a transfer's buffer counts until it ends
+		m.chargedBytes -= int64(c.entry.size)
+	}
+	m.inbox.settle(c.entry)
+}
+
+// disconnect empties the table, since versions count within one connection,
+// and keeps its claims as stale ones.
+func (m *Mirror) disconnect() {
+	if m.session == nil {
+		return
+	}
+	m.stale = slices.DeleteFunc(m.stale, func(c *claim) bool { return !c.stale })
+	for _, page := range m.pages {
+		for i := 0; page != nil && i < pageSlots; i++ {
+			if c := page[i].claim; c != nil {
+				c.stale = true
+				m.stale = append(m.stale, c)
+				m.inbox.fail(c)
+				m.inbox.settle(c.entry)
+			}
+		}
+	}
+	m.session, m.pages = nil, nil
+	m.sweep(m.inbox.limits.Slots)
+}
+
+// sweep drops the stale claims but for the newest keep.
+func (m *Mirror) sweep(keep int) {
+	excess := max(0, len(m.stale)-keep)
+	for _, c := range m.stale[:excess] {
+		if c.stale {
+			m.drop(c)
+		}
+	}
+	m.stale = append([]*claim(nil), m.stale[excess:]...)
+	m.admit()
+}

@@ -1,0 +1,159 @@
+package slots
+
+import (
+	"fmt"
+	"iter"
+	"slices"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// A Message is a hashed message. It is never changed, so all feeds share it.
+type Message struct {
+	broadcast.Message
+	ID     broadcast.ID
+	Digest wire.Digest
+}
+
+// NewMessage checks m against the limits and hashes it.
+func NewMessage(m broadcast.Message, limits wire.Limits) (Message, error) {
+	if len(m.Body) > limits.MessageBytes {
+		return Message{}, fmt.Errorf("%w: its body has %d bytes, and the limit is %d", broadcast.ErrTooLarge, len(m.Body), limits.MessageBytes)
+	}
+	if len(m.Label) > wire.MaxLabelBytes {
+		return Message{}, fmt.Errorf("%w: its label has %d bytes, and the limit is %d", broadcast.ErrTooLarge, len(m.Label), wire.MaxLabelBytes)
+	}
+	digest := wire.DigestOf(m.Body)
+	return Message{m, wire.IDOf(digest, len(m.Body), m.Label), digest}, nil
+}
+
+// none ends a list of slots.
+const none = ^uint32(0)
+
+type sendSlot struct {
+	Message
+	version      uint64
+	used         bool
+	older, newer uint32 // the used slots are linked by age
+}
+
+// An Outbox is a send-side slot table. It grows on use.
+type Outbox struct {
+	limits  wire.Limits
+	version uint64
+	slots   []sendSlot
+	free    []uint32 // a stack: quick reuse lets one update replace a deletion
+	newest  uint32
+	byID    map[broadcast.ID]uint32
+	bytes   int64
+	feeds   []*Feed
+}
+
+// NewOutbox returns an empty table.
+func NewOutbox(limits wire.Limits) *Outbox {
+	return &Outbox{limits: limits, newest: none, byID: map[broadcast.ID]uint32{}}
+}
+
+// Len returns the number of messages held.
+func (o *Outbox) Len() int { return len(o.byID) }
+
+// Bytes returns the size of their bodies.
+func (o *Outbox) Bytes() int64 { return o.bytes }
+
+// Version returns a number that every change to the table raises.
+func (o *Outbox) Version() uint64 { return o.version }
+
+// Holds reports whether a message is in the table.
+func (o *Outbox) Holds(id broadcast.ID) bool {
+	_, ok := o.byID[id]
+	return ok
+}
+
+// All yields the messages, newest first.
+func (o *Outbox) All() iter.Seq[*Message] {
+	return func(yield func(*Message) bool) {
+		for i := o.newest; i != none && yield(&o.slots[i].Message); {
+			i = o.slots[i].older
+		}
+	}
+}
+
+// Add puts m in a free slot, unless the table holds it already.
+func (o *Outbox) Add(m *Message) error {
+	if o.Holds(m.ID) {
+		return nil
+	}
+	if err := o.fits(o.Len()+1, o.bytes+int64(len(m.Body))); err != nil {
+		return err
+	}
+	i := uint32(len(o.slots))
+	if last := len(o.free) - 1; last >= 0 {
+		i, o.free = o.free[last], o.free[:last]
+	} else {
+		o.slots = append(o.slots, sendSlot{})
+	}
+	o.version++
+	o.slots[i] = sendSlot{Message: *m, version: o.version, used: true, older: o.newest, newer: none}
+	if o.newest != none {
+		o.slots[o.newest].newer = i
+	}
+	o.newest, o.byID[m.ID] = i, i
+	o.bytes += int64(len(m.Body))
+	for _, f := range o.feeds {
+		f.added(i)
+	}
+	return nil
+}
+
+func (o *Outbox) fits(messages int, bytes int64) error {
+	if messages > o.limits.Slots {
+		return fmt.Errorf("%w: the validated pool has %d slots and would need %d", broadcast.ErrFull, o.limits.Slots, messages)
+	}
+	if bytes > o.limits.Bytes {
+		return fmt.Errorf("%w: the validated pool has %d bytes and would need %d", broadcast.ErrFull, o.limits.Bytes, bytes)
+	}
+	return nil
+}
+
+// Abort frees the slot of a message, if the table holds it.
+func (o *Outbox) Abort(id broadcast.ID) {
+	i, ok := o.byID[id]
+	if !ok {
+		return
+	}
+	s := &o.slots[i]
+	if s.older != none {
+		o.slots[s.older].newer = s.newer
+	}
+	if s.newer != none {
+		o.slots[s.newer].older = s.older
+	} else {
+		o.newest = s.older
+	}
+	size := len(s.Body)
+	o.version++
+	*s = sendSlot{version: o.version}
+	delete(o.byID, id)
+	o.bytes -= int64(size)
+	o.free = append(o.free, i)
+	for _, f := range o.feeds {
+		f.aborted(i, size)
+	}
+}
+
+// Connect returns the feed of a new connection, which starts with a resync:
+// an advert for every message, newest first.
+func (o *Outbox) Connect(hooks FeedHooks) *Feed {
+	f := &Feed{outbox: o, hooks: hooks, marks: make([]mark, len(o.slots)), resync: o.Len()}
+	for i := o.newest; i != none; i = o.slots[i].older {
+		f.markDirty(i)
+	}
+	o.feeds = append(o.feeds, f)
+	return f
+}
+
+// Disconnect forgets a feed. The caller must not use it again.
+func (o *Outbox) Disconnect(f *Feed) {
+	o.feeds = slices.DeleteFunc(o.feeds, func(other *Feed) bool { return other == f })
+}

@@ -1,0 +1,108 @@
+package slots
+
+import (
+	"fmt"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// A Session is a mirror's view of one connection. Once it is closed or
+// replaced, or its peer is removed, its calls do nothing.
+type Session struct {
+	mirror *Mirror
+	wake   func()
+}
+
+// Connect starts a session in place of the current one. The session calls
+// wake when NextWant may have a request.
+func (m *Mirror) Connect(wake func()) *Session {
+	m.disconnect()
+	m.session = &Session{m, wake}
+	return m.session
+}
+
+// Close ends the session.
+func (s *Session) Close() {
+	if s.live() {
+		s.mirror.disconnect()
+	}
+}
+
+func (s *Session) live() bool { return s.mirror.session == s }
+
+// Apply takes in an Advert, Push, Delete or Synced frame, and keeps its
+// slices. The id is f.ID(), which the caller computes outside its lock. An
+// error is a violation of the protocol.
+func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
+	if !s.live() {
+		return nil
+	}
+	m := s.mirror
+	if f.Kind == wire.Synced {
+		m.sweep(0)
+		return nil
+	}
+	c, err := m.update(f, id)
+	if c != nil {
+		if f.Kind == wire.Push {
+			m.inbox.fill(c, f.Body)
+		}
+		m.inbox.settle(c.entry)
+	}
+	return err
+}
+
+// update is on_receive of the paper's Algorithm 1. It returns the claim that
+// the frame makes or repeats, if any, and leaves its entry to be settled.
+func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
+	in := m.inbox
+	if int(f.Slot) >= in.limits.Slots {
+		return nil, wire.Violate(wire.BadSlot, fmt.Sprintf("slot %d in a table of %d", f.Slot, in.limits.Slots))
+	}
+	if f.Size > in.limits.MessageBytes {
+		return nil, wire.Violate(wire.Oversized, fmt.Sprintf("a message of %d bytes, above the limit of %d", f.Size, in.limits.MessageBytes))
+	}
+	slot := m.slot(f.Slot)
+	old := slot.claim
+	if f.Version == slot.version && old != nil && f.Kind != wire.Delete {
+		if old.entry.id != id {
+			return nil, wire.Violate(wire.WrongBody, fmt.Sprintf("two messages in slot %d at version %d", f.Slot, f.Version))
+		}
+		return old, nil
+	}
+	if f.Version <= slot.version {
+		in.stats.Outdated++
+		return nil, nil
+	}
+	*slot = receiveSlot{version: f.Version}
+	if old != nil && (f.Kind == wire.Delete || old.entry.id != id) {
+		m.drop(old)
+		m.admit()
+	}
+	if f.Kind == wire.Delete {
+		return nil, nil
+	}
+	slot.claim = m.place(in.entryFor(id, f), f)
+	return slot.claim, nil
+}
+
+// place returns the claim that belongs in the frame's slot. A sender holds a
+// message in one slot at a time, so of two slots that name it, the one with
+// the older version has been freed since. A peer thus has one claim, one
+// charge and one turn per message, however many slots it spends on it.
+func (m *Mirror) place(e *entry, f *wire.Frame) *claim {
+	c := e.claimBy(m)
+	if c == nil {
+		c = m.claim(e)
+	} else if !c.stale {
+		other := m.slot(c.slot)
+		if other.version > f.Version {
+			return nil
+		}
+		other.claim = nil
+		m.inbox.fail(c) // a request for the old version gets no answer
+	}
+	c.slot, c.stale = f.Slot, false
+	return c
+}

@@ -1,0 +1,99 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// Why a connection was closed. The peer sees the code and a sentence.
+const (
+	codeShutdown quic.ApplicationErrorCode = iota
+	codeSuperseded
+	codeRefused
+)
+
+// A Link is an authenticated connection on which hellos have been exchanged.
+type Link struct {
+	Peer  broadcast.Key
+	Conn  *quic.Conn
+	Hello wire.Hello // the peer's
+
+	since  time.Time
+	served chan struct{} // closed when Config.Serve has returned
+
+	// silent says that the peer has stopped answering, and heard how many
+	// packets it had sent by then. Only watch writes these and the rest.
+	silent     atomic.Bool
+	heard      atomic.Uint64
+	sentByThen uint64
+	unanswered time.Time
+}
+
+// Refuse closes the connection because of err, which the peer gets to see.
+func (l *Link) Refuse(err error) { hangUp(l.Conn, codeRefused, err.Error()) }
+
+// watch reports whether the link has just fallen silent.
+func (l *Link) watch(now time.Time) bool {
+	stats := l.Conn.ConnectionStats()
+	switch {
+	case stats.PacketsReceived != l.heard.Load():
+		l.silent.Store(false)
+		l.heard.Store(stats.PacketsReceived)
+		l.sentByThen, l.unanswered = stats.PacketsSent, time.Time{}
+	case stats.PacketsSent-l.sentByThen < 2: // one may be a bare acknowledgement
+	case l.unanswered.IsZero():
+		l.unanswered = now
+	case now.Sub(l.unanswered) >= max(minSilence, 3*stats.SmoothedRTT):
+		return !l.silent.Swap(true)
+	}
+	return false
+}
+
+// answers reports whether the link works, as far as is known at this instant.
+func (l *Link) answers() bool {
+	return l.Conn.Context().Err() == nil &&
+		(!l.silent.Load() || l.Conn.ConnectionStats().PacketsReceived != l.heard.Load())
+}
+
+func hangUp(conn *quic.Conn, code quic.ApplicationErrorCode, reason string) {
+	_ = conn.CloseWithError(code, reason) // always nil
+}
+
+// superseded reports whether err only says that another connection won.
+func superseded(err error) bool {
+	closed, ok := errors.AsType[*quic.ApplicationError](err)
+	return ok && closed.ErrorCode == codeSuperseded
+}
+
+func sendHello(conn *quic.Conn, hello wire.Hello) error {
+	stream, err := conn.OpenUniStream()
+	if err != nil {
+		return err
+	}
+	// A peer that grants no room for a hello must not hold up the caller.
+	if err := stream.TryWriteAll(hello.Append(nil)); err != nil {
+		return err
+	}
+	return stream.Close()
+}
+
+func receiveHello(conn *quic.Conn) (wire.Hello, error) {
+	deadline := time.Now().Add(helloTimeout)
+	ctx, cancel := context.WithDeadline(context.Background(), deadline)
+	defer cancel()
+	stream, err := conn.AcceptUniStream(ctx)
+	if err != nil {
+		return wire.Hello{}, err
+	}
+	if err := stream.SetReadDeadline(deadline); err != nil {
+		return wire.Hello{}, err
+	}
+	return wire.ReadHello(stream)
+}

@@ -1,0 +1,188 @@
+// Package transport keeps one authenticated QUIC connection to each member of
+// a group.
+//
+// Both ends dial, so that a restarted node is back at once. Of each pair, the
+// node with the lower key leads: it decides which connection stands, and says
+// so by answering the other's hello with its own.
+package transport
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// Reasons for turning a connection away, beside violations of the protocol.
+const (
+	NotMember         wire.Reason = "not_a_member"
+	WrongKey          wire.Reason = "wrong_key"
+	WrongVersion      wire.Reason = "wrong_version"
+	TooManyHandshakes wire.Reason = "too_many_handshakes"
+	TooManyReconnects wire.Reason = "too_many_reconnects"
+)
+
+// Config describes a transport. Every field is required.
+type Config struct {
+	Key     ed25519.PrivateKey
+	Conn    net.PacketConn
+	Clients []wire.Client
+	Logger  *slog.Logger
+	// Serve uses a link, and must return soon after its connection closes. If
+	// it returns first, the connection is closed with its error. For one peer,
+	// a call starts only after the one before has returned.
+	Serve func(*Link) error
+	// Rejected counts a connection that was turned away or broke the protocol.
+	Rejected func(wire.Reason)
+}
+
+// A Transport is one node's end of its connections.
+type Transport struct {
+	config      Config
+	key         broadcast.Key
+	cert        tls.Certificate
+	quic        *quic.Transport
+	quicConfig  *quic.Config
+	incarnation uint64
+	generation  atomic.Uint64
+	strangers   *quota
+	accepting   sync.WaitGroup
+	groupKnown  chan struct{}
+
+	mu    sync.Mutex
+	peers map[broadcast.Key]*peer
+}
+
+// New listens on config.Conn. Handshakes wait for the first call of SetPeers,
+// so that no member is taken for a stranger.
+func New(config Config) (*Transport, error) {
+	cert, err := certificate(config.Key)
+	if err != nil {
+		return nil, err
+	}
+	reset, err := resetKey(config.Key)
+	if err != nil {
+		return nil, err
+	}
+	t := &Transport{
+		config:      config,
+		key:         broadcast.KeyOf(config.Key),
+		cert:        cert,
+		quicConfig:  quicConfig(config.Clients),
+		incarnation: rand.Uint64(),
+		strangers:   newQuota(strangerHandshakes, strangerHandshakesPerSecond),
+		groupKnown:  make(chan struct{}),
+	}
+	t.quic = &quic.Transport{
+		Conn:                config.Conn,
+		StatelessResetKey:   reset,
+		VerifySourceAddress: t.mustProveAddress,
+		ConnContext:         t.admitHandshake,
+	}
+	listener, err := t.quic.Listen(tlsConfig(cert, t.admitMember), t.quicConfig)
+	if err != nil {
+		return nil, err
+	}
+	t.accepting.Go(func() { t.accept(listener) })
+	return t, nil
+}
+
+func (t *Transport) peer(key broadcast.Key) *peer {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.peers[key]
+}
+
+func (t *Transport) admitMember(key broadcast.Key) error {
+	if t.peer(key) == nil {
+		t.config.Rejected(NotMember)
+		return fmt.Errorf("%v is not a member", key)
+	}
+	return nil
+}
+
+func (t *Transport) accept(listener *quic.Listener) {
+	for {
+		conn, err := listener.Accept(context.Background())
+		if err != nil {
+			return
+		}
+		endHandshake(conn)
+		key, _ := keyOf(conn.ConnectionState().TLS) // the handshake has checked it
+		if p := t.peer(key); p != nil {
+			p.offer(p.accepted, conn)
+		} else {
+			hangUp(conn, codeRefused, "no longer a member")
+		}
+	}
+}
+
+// SetPeers makes members the other nodes of the group. When it returns, the
+// links of those who left have been served for the last time. Calls of
+// SetPeers and Close must not overlap.
+func (t *Transport) SetPeers(members []broadcast.Member) {
+	t.mu.Lock()
+	leavers := t.peers
+	if leavers == nil {
+		close(t.groupKnown)
+	}
+	t.peers = make(map[broadcast.Key]*peer, len(members))
+	for _, m := range members {
+		p := leavers[m.Key]
+		delete(leavers, m.Key)
+		if p == nil {
+			p = startPeer(t, m)
+		}
+		p.address.Store(&m.Addr)
+		t.peers[m.Key] = p
+	}
+	t.mu.Unlock()
+	for _, p := range leavers {
+		p.stop()
+	}
+	for _, p := range leavers {
+		p.tasks.Wait()
+	}
+}
+
+// Watch looks for links that have fallen silent. Call it several times a
+// second, from one goroutine.
+func (t *Transport) Watch(now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, p := range t.peers {
+		if link := p.link.Load(); link != nil && link.watch(now) {
+			p.nudge()
+		}
+	}
+}
+
+// Err returns why the last connection to a peer failed or ended, or nil if
+// there is one now or none has failed yet.
+func (t *Transport) Err(key broadcast.Key) error {
+	if p := t.peer(key); p != nil {
+		if err := p.err.Load(); err != nil {
+			return *err
+		}
+	}
+	return nil
+}
+
+// Close ends all connections, and leaves Config.Conn open.
+func (t *Transport) Close() error {
+	t.SetPeers(nil)
+	err := t.quic.Close()
+	t.accepting.Wait()
+	return err
+}

@@ -1,0 +1,117 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/slotcast/slotcast/broadcast"
+)
+
+const (
+	// MaxInlineBytes bounds the body of a Push frame.
+	MaxInlineBytes = 64 << 10
+	// MaxFrameBytes bounds an encoded frame.
+	MaxFrameBytes = 1 + 4*binary.MaxVarintLen64 + MaxLabelBytes + MaxInlineBytes
+)
+
+// A Kind says what a frame means.
+type Kind uint8
+
+// The kinds of frame.
+const (
+	// Advert says that a slot holds the message described.
+	Advert Kind = iota + 1
+	// Push says that a slot holds the message enclosed.
+	Push
+	// Delete says that a slot is empty.
+	Delete
+	// Want asks for the body in one of the receiver's slots.
+	Want
+	// Synced ends a resync: whatever it did not mention is gone.
+	Synced
+)
+
+// A Frame is one item on an update stream.
+type Frame struct {
+	Kind    Kind
+	Slot    uint32
+	Version uint64 // from 1
+	Size    int    // of the body, in Advert and Push
+	Digest  Digest // in Advert
+	Label   []byte // in Advert and Push
+	Body    []byte // in Push
+}
+
+// ID returns the ID of the message in an Advert or Push, hashing the body of
+// a Push. For other kinds it is zero.
+func (f *Frame) ID() broadcast.ID {
+	switch f.Kind {
+	case Advert:
+		return IDOf(f.Digest, f.Size, f.Label)
+	case Push:
+		return IDOf(DigestOf(f.Body), len(f.Body), f.Label)
+	default:
+		return broadcast.ID{}
+	}
+}
+
+// Append encodes the frame onto dst.
+func (f *Frame) Append(dst []byte) []byte {
+	dst = append(dst, byte(f.Kind))
+	if f.Kind == Synced {
+		return dst
+	}
+	dst = binary.AppendUvarint(dst, uint64(f.Slot))
+	dst = binary.AppendUvarint(dst, f.Version)
+	switch f.Kind {
+	case Advert:
+		dst = binary.AppendUvarint(appendSized(dst, f.Label), uint64(f.Size))
+		return append(dst, f.Digest[:]...)
+	case Push:
+		return appendSized(appendSized(dst, f.Label), f.Body)
+	default:
+		return dst
+	}
+}
+
+// Decode reads the first frame in buf and returns its length, or 0 if buf
+// holds only part of it. The frame's slices point into buf.
+func (f *Frame) Decode(buf []byte) (int, error) {
+	if len(buf) == 0 {
+		return 0, nil
+	}
+	*f = Frame{Kind: Kind(buf[0])}
+	if f.Kind < Advert || f.Kind > Synced {
+		return 0, Violate(Malformed, fmt.Sprintf("unknown frame kind %d", f.Kind))
+	}
+	if f.Kind == Synced {
+		return 1, nil
+	}
+	c := cursor{rest: buf[1:]}
+	f.Slot = uint32(c.number("the slot", MaxSlots-1, BadSlot))
+	f.Version = c.number("the version", math.MaxUint64, Malformed)
+	if c.err == nil && f.Version == 0 {
+		return 0, Violate(Malformed, "version 0")
+	}
+	if f.Kind == Advert || f.Kind == Push {
+		f.Label = c.bytes(int(c.number("the label's length", MaxLabelBytes, Oversized)))
+	}
+	if f.Kind == Advert {
+		f.Size = int(c.number("the size", MaxMessageBytes, Oversized))
+		copy(f.Digest[:], c.bytes(len(f.Digest)))
+	}
+	if f.Kind == Push {
+		f.Size = int(c.number("the inline size", MaxInlineBytes, Oversized))
+		f.Body = c.bytes(f.Size)
+	}
+	switch {
+	case c.err == nil:
+		return len(buf) - len(c.rest), nil
+	case errors.Is(c.err, errShort):
+		return 0, nil
+	default:
+		return 0, c.err
+	}
+}

@@ -1,0 +1,109 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+)
+
+// Version is the protocol version that this package speaks.
+const Version = 1
+
+// Limits of the format itself. A configuration stays within them.
+const (
+	MaxSlots        = 1 << 30
+	MaxTableBytes   = 1 << 50
+	MaxMessageBytes = 1 << 30
+	MaxClients      = 32
+	MaxNameBytes    = 64
+	maxHelloBytes   = 8 << 10
+)
+
+// ErrVersion reports a peer that shares no protocol version with this node.
+var ErrVersion = errors.New("incompatible protocol version")
+
+// Limits bound one slot table.
+type Limits struct {
+	Slots        int   // messages
+	Bytes        int64 // their bodies together
+	MessageBytes int   // one body
+}
+
+// Within reports whether every table that obeys l also obeys outer.
+func (l Limits) Within(outer Limits) bool {
+	return l.Slots <= outer.Slots && l.Bytes <= outer.Bytes && l.MessageBytes <= outer.MessageBytes
+}
+
+func (l Limits) String() string {
+	return fmt.Sprintf("%d slots, %d bytes in all and %d a message", l.Slots, l.Bytes, l.MessageBytes)
+}
+
+// A Client is one client of a node, as its hello describes it.
+type Client struct {
+	Name   string
+	Send   Limits // of its own table
+	Accept Limits // of each peer's
+}
+
+// A Hello is the whole content of each side's first stream.
+type Hello struct {
+	// Incarnation is random, and changes when the node restarts.
+	Incarnation uint64
+	// Generation orders the connections that the peer with the lower key has
+	// accepted within one incarnation. The other peer sends 0.
+	Generation uint64
+	Clients    []Client
+}
+
+// Append encodes the hello onto dst.
+func (h Hello) Append(dst []byte) []byte {
+	for _, v := range []uint64{Version, Version, h.Incarnation, h.Generation, uint64(len(h.Clients))} {
+		dst = binary.AppendUvarint(dst, v)
+	}
+	for _, client := range h.Clients {
+		dst = appendSized(dst, []byte(client.Name))
+		for _, l := range []Limits{client.Send, client.Accept} {
+			dst = binary.AppendUvarint(dst, uint64(l.Slots))
+			dst = binary.AppendUvarint(dst, uint64(l.Bytes))
+			dst = binary.AppendUvarint(dst, uint64(l.MessageBytes))
+		}
+	}
+	return dst
+}
+
+// ReadHello reads r to its end. It ignores bytes after the last field, which
+// leaves later versions room for more.
+func ReadHello(r io.Reader) (Hello, error) {
+	buf, err := io.ReadAll(io.LimitReader(r, maxHelloBytes+1))
+	if err != nil {
+		return Hello{}, err
+	}
+	if len(buf) > maxHelloBytes {
+		return Hello{}, Violate(Oversized, fmt.Sprintf("the hello is longer than %d bytes", maxHelloBytes))
+	}
+	c := cursor{rest: buf}
+	oldest := c.number("the oldest version", math.MaxUint64, Malformed)
+	newest := c.number("the newest version", math.MaxUint64, Malformed)
+	if c.err == nil && (Version < oldest || Version > newest) {
+		return Hello{}, fmt.Errorf("%w: one side speaks %d to %d, the other %d", ErrVersion, oldest, newest, Version)
+	}
+	h := Hello{
+		Incarnation: c.number("the incarnation", math.MaxUint64, Malformed),
+		Generation:  c.number("the generation", math.MaxUint64, Malformed),
+	}
+	for range c.number("the number of clients", MaxClients, Oversized) {
+		name := c.bytes(int(c.number("a name's length", MaxNameBytes, Oversized)))
+		h.Clients = append(h.Clients, Client{string(name), c.limits(), c.limits()})
+	}
+	return h, c.complete("the hello")
+}
+
+func (c *cursor) limits() Limits {
+	return Limits{
+		Slots:        int(c.number("a slot limit", MaxSlots, Oversized)),
+		Bytes:        int64(c.number("a byte budget", MaxTableBytes, Oversized)),
+		MessageBytes: int(c.number("a size limit", MaxMessageBytes, Oversized)),
+	}
+}

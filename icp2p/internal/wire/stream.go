@@ -1,0 +1,67 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+)
+
+// A Header opens every stream after the hello.
+type Header struct {
+	// Client is an index into the clients of the sender's hello.
+	Client int
+	// Advert describes the body that fills the rest of the stream. Its Kind
+	// is zero on an update stream.
+	Advert Frame
+}
+
+// Append encodes the header onto dst.
+func (h *Header) Append(dst []byte) []byte {
+	dst = append(dst, byte(h.Client), 0)
+	if start := len(dst); h.Advert.Kind != 0 {
+		dst = h.Advert.Append(dst)
+		dst[start-1] = byte(len(dst) - start)
+	}
+	return dst
+}
+
+// ReadHeader reads a header and nothing beyond it.
+func ReadHeader(r io.Reader) (Header, error) {
+	var buf [2 + math.MaxUint8]byte
+	if _, err := io.ReadFull(r, buf[:2]); err != nil {
+		return Header{}, Truncated(err, "a stream header")
+	}
+	h, advert := Header{Client: int(buf[0])}, buf[2:2+int(buf[1])]
+	if len(advert) == 0 {
+		return h, nil
+	}
+	if _, err := io.ReadFull(r, advert); err != nil {
+		return Header{}, Truncated(err, "a stream header")
+	}
+	n, err := h.Advert.Decode(advert)
+	if err == nil && (n != len(advert) || h.Advert.Kind != Advert) {
+		err = Violate(Malformed, "a body stream does not start with one advert")
+	}
+	h.Advert.Label = clone(h.Advert.Label)
+	return h, err
+}
+
+// Truncated turns the early end of a stream into a violation, and returns
+// other errors as they are.
+func Truncated(err error, what string) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return Violate(Malformed, fmt.Sprintf("the stream ends inside %s", what))
+	}
+	return err
+}
+
+// clone copies b into an allocation that pins nothing else.
+func clone(b []byte) []byte {
+	if len(b) == 0 {
+		return nil
+	}
+	c := make([]byte, len(b))
+	copy(c, b)
+	return c
+}

@@ -1,0 +1,113 @@
+package icp2p
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// SetMembers replaces the group. Joiners are dialled and get every message in
+// the validated pools. By the time it returns, leavers are disconnected and
+// refused, and the messages that only they advertised are gone. A member whose
+// address has changed keeps its connection for as long as that works.
+func (n *Node) SetMembers(members []Member) error {
+	peers, err := peersOf(n.key, members)
+	if err != nil {
+		return fmt.Errorf("icp2p: %w", err)
+	}
+	n.membership.Lock()
+	defer n.membership.Unlock()
+	if n.ctx.Err() != nil {
+		return ErrClosed
+	}
+	n.setPeers(peers)
+	return nil
+}
+
+func (n *Node) setPeers(peers []Member) {
+	n.transport.SetPeers(peers)
+	for _, c := range n.clients {
+		c.forgetAllBut(peers)
+	}
+	n.change(func() { n.peers = peers })
+}
+
+// change makes a change to the peers or their links known.
+func (n *Node) change(apply func()) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	apply()
+	close(n.changed)
+	n.changed = make(chan struct{})
+}
+
+// A PeerStatus is the state of the connection to another member.
+type PeerStatus struct {
+	Key Key
+	// Connected says that there is a connection.
+	Connected bool
+	// RTT is its smoothed round-trip time.
+	RTT time.Duration
+	// Err says why the last connection failed or ended. If there is one, Err
+	// names the clients that cannot use it because the two nodes' Clients
+	// disagree; the others work.
+	Err error
+}
+
+// Peers returns the status of the other members, in their order.
+func (n *Node) Peers() []PeerStatus {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	status := make([]PeerStatus, len(n.peers))
+	for i, m := range n.peers {
+		if l := n.links[m.Key]; l != nil {
+			status[i] = PeerStatus{m.Key, true, l.Conn.ConnectionStats().SmoothedRTT, l.mismatch}
+		} else {
+			status[i] = PeerStatus{Key: m.Key, Err: n.transport.Err(m.Key)}
+		}
+	}
+	return status
+}
+
+// WaitForPeers waits until every other member is connected, and is a way to
+// check a new group: it fails at once on a peer whose Clients disagree, and if
+// ctx ends first, it says what kept each peer away. A fault-tolerant protocol
+// must not wait for it.
+func (n *Node) WaitForPeers(ctx context.Context) error {
+	for {
+		n.mu.Lock()
+		changed := n.changed
+		n.mu.Unlock()
+		if n.ctx.Err() != nil {
+			return ErrClosed
+		}
+		trouble := slices.DeleteFunc(n.Peers(), func(p PeerStatus) bool { return p.Connected && p.Err == nil })
+		if len(trouble) == 0 {
+			return nil
+		}
+		if i := slices.IndexFunc(trouble, func(p PeerStatus) bool { return p.Connected }); i >= 0 {
+			return fmt.Errorf("icp2p: peer %v: %w", trouble[i].Key, trouble[i].Err)
+		}
+		if err := ctx.Err(); err != nil {
+			return absent(err, trouble)
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		case <-n.ctx.Done():
+		}
+	}
+}
+
+func absent(cause error, peers []PeerStatus) error {
+	errs := []error{fmt.Errorf("icp2p: waiting for peers: %w", cause)}
+	for _, p := range peers {
+		if p.Err == nil {
+			p.Err = errors.New("no answer yet")
+		}
+		errs = append(errs, fmt.Errorf("peer %v: %w", p.Key, p.Err))
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,179 @@
+package icp2p
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// tickInterval paces all that a node does without an event: the paper's call
+// of drive(), download turns, deletions that found no packet to share, and the
+// watch for silent links.
+const tickInterval = 200 * time.Millisecond
+
+// A Node is one member's end of a group: a socket, a connection to each peer,
+// and the clients that share them. Its methods are safe for concurrent use.
+type Node struct {
+	key        Key
+	log        *slog.Logger
+	clients    []*Client
+	conn       net.PacketConn
+	ownsConn   bool
+	transport  *transport.Transport
+	registry   prometheus.Registerer // nil unless the metrics are registered
+	rejections *prometheus.CounterVec
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	ticking sync.WaitGroup
+
+	membership sync.Mutex // held while the group changes, and to close
+
+	mu      sync.Mutex
+	peers   []Member
+	links   map[Key]*link
+	changed chan struct{} // closed and replaced when peers or links change
+}
+
+// Start opens the clients' pools, listens, and begins to dial the other
+// members. It does not wait for them: what is broadcast before a peer is
+// connected reaches it afterwards.
+func Start(config Config) (*Node, error) {
+	n := &Node{log: config.Logger, rejections: newRejections(), links: map[Key]*link{}, changed: make(chan struct{})}
+	if n.log == nil {
+		n.log = slog.New(slog.DiscardHandler)
+	}
+	n.ctx, n.cancel = context.WithCancel(context.Background())
+	if err := n.start(config); err != nil {
+		return nil, fmt.Errorf("icp2p: %w", errors.Join(err, n.Close()))
+	}
+	return n, nil
+}
+
+func (n *Node) start(config Config) error {
+	if err := checkKey(config.Key); err != nil {
+		return err
+	}
+	n.key = KeyOf(config.Key)
+	clients, err := resolveClients(config.Clients)
+	if err != nil {
+		return err
+	}
+	peers, err := peersOf(n.key, config.Members)
+	if err != nil {
+		return err
+	}
+	if err := n.listen(config); err != nil {
+		return err
+	}
+	for i, limits := range clients {
+		c, err := newClient(n.key, i, limits, config.Clients[i])
+		if err != nil {
+			return fmt.Errorf("client %q: %w", limits.Name, err)
+		}
+		n.clients = append(n.clients, c)
+	}
+	n.transport, err = transport.New(transport.Config{
+		Key:      config.Key,
+		Conn:     n.conn,
+		Clients:  clients,
+		Logger:   n.log,
+		Serve:    n.serve,
+		Rejected: n.rejected,
+	})
+	if err != nil {
+		return err
+	}
+	if config.Metrics != nil {
+		if err := config.Metrics.Register(collector{n}); err != nil {
+			return fmt.Errorf("registering metrics: %w", err)
+		}
+		n.registry = config.Metrics
+	}
+	n.setPeers(peers)
+	n.ticking.Go(n.tick)
+	return nil
+}
+
+func (n *Node) listen(config Config) error {
+	if n.conn = config.Conn; n.conn != nil {
+		if config.Listen != "" {
+			return errors.New("both Listen and Conn are set")
+		}
+		return nil
+	}
+	address, err := config.listenAddress()
+	if err != nil {
+		return err
+	}
+	n.conn, err = net.ListenPacket("udp", address)
+	n.ownsConn = err == nil
+	return err
+}
+
+func (n *Node) rejected(reason wire.Reason) { n.rejections.WithLabelValues(string(reason)).Inc() }
+
+func (n *Node) tick() {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	for start := time.Now(); ; {
+		select {
+		case <-n.ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		now := time.Now()
+		n.transport.Watch(now)
+		for _, c := range n.clients {
+			c.tick(now.Sub(start))
+		}
+	}
+}
+
+// Client returns the client of that name in Config.Clients, or nil.
+func (n *Node) Client(name string) *Client {
+	for _, c := range n.clients {
+		if c.config.Name == name {
+			return c
+		}
+	}
+	return nil
+}
+
+// Addr returns the address that the node listens on.
+func (n *Node) Addr() net.Addr { return n.conn.LocalAddr() }
+
+// Close closes the clients and the connections. It does not wait for messages
+// to arrive. Closing twice is harmless.
+func (n *Node) Close() error {
+	n.membership.Lock()
+	defer n.membership.Unlock()
+	if n.ctx.Err() != nil {
+		return nil
+	}
+	n.cancel()
+	n.ticking.Wait()
+	if n.registry != nil {
+		n.registry.Unregister(collector{n})
+	}
+	var errs []error
+	if n.transport != nil {
+		errs = append(errs, n.transport.Close())
+	}
+	for _, c := range n.clients {
+		errs = append(errs, c.Close())
+	}
+	if n.ownsConn {
+		errs = append(errs, n.conn.Close())
+	}
+	return errors.Join(errs...)
+}
