@@ -1,0 +1,132 @@
+package tc
+
+import (
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/net/ipv4"
+)
+
+// A Conn is the socket shaper: a UDP socket that counts what it sends and,
+// once it has a shape, delays and drops it. Until then it adds two atomic
+// additions to a write and nothing to a read.
+//
+// It has the methods by which quic-go finds GSO, ECN and batched reads, so all
+// three stay on. It does not embed its socket, because every further way to
+// write would be a way around the shaper.
+type Conn struct {
+	udp   *net.UDPConn
+	batch *ipv4.PacketConn
+	line  *delayLine
+
+	model atomic.Pointer[model]
+	cut   atomic.Pointer[map[netip.AddrPort]bool]
+
+	bytes, packets                    atomic.Uint64
+	lost, severed, congested, unasked atomic.Uint64
+
+	closed    atomic.Bool
+	closeOnce sync.Once
+}
+
+// Stats are a Conn's counts since it was made.
+type Stats struct {
+	// Bytes is the UDP payload written, whether or not it was dropped later.
+	Bytes uint64
+	// Packets is the number of datagrams that held it.
+	Packets uint64
+	// Drops.Unasked includes, on Linux, arrivals that the socket had no room for.
+	Drops
+}
+
+// NewConn takes over udp, which must not be connected.
+func NewConn(udp *net.UDPConn) *Conn {
+	c := &Conn{udp: udp, batch: ipv4.NewPacketConn(udp)}
+	c.line = newDelayLine(c.release)
+	return c
+}
+
+// SetShape replaces the shape. Packets that are under way keep their times.
+func (c *Conn) SetShape(shape Shape) error {
+	if err := shape.Validate(); err != nil {
+		return err
+	}
+	c.model.Store(newModel(shape))
+	return nil
+}
+
+// SetCut drops everything sent to peers from now on, and restores all other
+// paths. Packets that are under way still arrive.
+func (c *Conn) SetCut(peers []netip.AddrPort) {
+	if len(peers) == 0 {
+		c.cut.Store(nil)
+		return
+	}
+	cut := make(map[netip.AddrPort]bool, len(peers))
+	for _, peer := range peers {
+		cut[canonical(peer)] = true
+	}
+	c.cut.Store(&cut)
+}
+
+// Stats returns the counts so far.
+func (c *Conn) Stats() Stats {
+	return Stats{
+		Bytes:   c.bytes.Load(),
+		Packets: c.packets.Load(),
+		Drops: Drops{
+			Lost:      c.lost.Load(),
+			Cut:       c.severed.Load(),
+			Congested: c.congested.Load(),
+			Unasked:   c.unasked.Load() + receiveDrops(c.udp),
+		},
+	}
+}
+
+// Close closes the socket and discards the packets that are under way.
+func (c *Conn) Close() (err error) {
+	c.closeOnce.Do(func() {
+		c.closed.Store(true)
+		err = c.udp.Close()
+		c.line.close()
+	})
+	return err
+}
+
+// ReadFrom reads one datagram.
+func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) { return c.udp.ReadFrom(b) }
+
+// ReadMsgUDP reads one datagram with its control messages.
+func (c *Conn) ReadMsgUDP(b, oob []byte) (n, oobn, flags int, addr *net.UDPAddr, err error) {
+	return c.udp.ReadMsgUDP(b, oob)
+}
+
+// ReadBatch reads several datagrams in one system call, where the system can.
+func (c *Conn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
+	return c.batch.ReadBatch(messages, flags)
+}
+
+// LocalAddr returns the socket's address.
+func (c *Conn) LocalAddr() net.Addr { return c.udp.LocalAddr() }
+
+// SyscallConn gives access to the socket's options.
+func (c *Conn) SyscallConn() (syscall.RawConn, error) { return c.udp.SyscallConn() }
+
+// SetDeadline sets the socket's deadlines.
+func (c *Conn) SetDeadline(t time.Time) error { return c.udp.SetDeadline(t) }
+
+// SetReadDeadline sets the socket's deadline for reads.
+func (c *Conn) SetReadDeadline(t time.Time) error { return c.udp.SetReadDeadline(t) }
+
+// SetWriteDeadline sets the socket's deadline for writes.
+func (c *Conn) SetWriteDeadline(t time.Time) error { return c.udp.SetWriteDeadline(t) }
+
+// SetReadBuffer sizes the socket's receive buffer.
+func (c *Conn) SetReadBuffer(bytes int) error { return c.udp.SetReadBuffer(bytes) }
+
+// SetWriteBuffer sizes the socket's send buffer.
+func (c *Conn) SetWriteBuffer(bytes int) error { return c.udp.SetWriteBuffer(bytes) }
