@@ -1,27 +1,140 @@
-// Package analysis turns the journals of finished runs into checks,
-// statistics, figures and a report. It reads folders and runs nothing.
+// Package analysis turns the journals of runs into checks, statistics, figures
+// and a report. It reads folders and runs nothing, so everything can be redone
+// without repeating an experiment.
+//
+// docs/output.md describes what it writes, and docs/method.md its rules.
 package analysis
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/slotcast/slotcast/analysis/internal/claims"
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/report"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/internal/journal"
 )
+
+// summaryFormat is the version of summary.json.
+const summaryFormat = 1
 
 // ErrNoRuns reports folders in which there is no run to analyse.
 var ErrNoRuns = errors.New("no runs found")
 
+// A Run is the result of one scenario with one backend and seed. Its fields
+// are those of an entry in summary.json. Where that has null, a field is
+// infinite for what never happened, and NaN for what does not apply.
+type Run = measure.Run
+
 // Results are the analysed runs of one or more folders.
-type Results struct{}
+type Results struct {
+	// Runs are in order of scenario, backend and seed.
+	Runs []*Run
+
+	report report.Report
+}
 
 // Analyze reads every run below the given folders.
-func Analyze(ctx context.Context, dirs ...string) (*Results, error) { return nil, ErrNoRuns }
+//
+// A run that failed, was interrupted or has damaged journals is analysed as
+// far as it goes, and shows in Results.Err. Analyze itself fails only if there
+// is no run to read, if a newer slotcast wrote one, or if ctx ends.
+func Analyze(ctx context.Context, dirs ...string) (*Results, error) {
+	found, err := journal.Find(dirs...)
+	unreadable := []error{err}
+	var runs []*Run
+	for _, f := range found {
+		run, err := measure.Analyze(ctx, f)
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err != nil:
+			unreadable = append(unreadable, err)
+		default:
+			runs = append(runs, run)
+		}
+	}
+	err = errors.Join(unreadable...)
+	if errors.Is(err, journal.ErrNewer) {
+		return nil, printable{err}
+	}
+	if len(runs) == 0 {
+		return nil, printable{errors.Join(fmt.Errorf("%w in %s", ErrNoRuns, strings.Join(dirs, ", ")), err)}
+	}
 
-// Write writes summary.json, the figures and report.html into dir.
-func (r *Results) Write(dir string) error { return ErrNoRuns }
+	experiments := study.Arrange(runs)
+	r := &Results{report: report.Report{Experiments: experiments, Claims: claims.Judge(experiments), Problems: report.Problems(experiments)}}
+	if err != nil {
+		r.report.Problems = append(r.report.Problems, strings.Split(err.Error(), "\n")...)
+	}
+	for _, e := range experiments {
+		r.Runs = append(r.Runs, e.Runs...)
+	}
+	return r, nil
+}
 
-// WriteTable writes the results as plain text.
-func (r *Results) WriteTable(w io.Writer) error { return ErrNoRuns }
+// Err is nil if every run finished and kept its backend's promises. Otherwise
+// it has a line for each that did not.
+func (r *Results) Err() error {
+	var errs []error
+	for _, problem := range r.report.Problems {
+		errs = append(errs, errors.New(text.Clean(problem)))
+	}
+	return errors.Join(errs...)
+}
 
-// Err is nil if every run finished and kept its backend's promises.
-func (r *Results) Err() error { return ErrNoRuns }
+// WriteTable writes the results as plain text. It leaves the reasons for a
+// failure to Err.
+func (r *Results) WriteTable(w io.Writer) error { return r.report.WriteText(w) }
+
+// Write writes summary.json, the figures, report.html and each resolved
+// scenario into dir, replacing those of an earlier analysis.
+func (r *Results) Write(dir string) error {
+	if err := r.writeSummary(dir); err != nil {
+		return err
+	}
+	for _, e := range r.report.Experiments {
+		if err := journal.WriteFile(filepath.Join(dir, e.Slug+"."+journal.ScenarioFile), e.Spec.TOML()); err != nil {
+			return err
+		}
+	}
+	return r.report.WritePage(dir)
+}
+
+func (r *Results) writeSummary(dir string) error {
+	summary := struct {
+		Format   int            `json:"format"`
+		Runs     []*Run         `json:"runs"`
+		Groups   []*study.Group `json:"groups"`
+		Claims   []claims.Claim `json:"claims"`
+		Problems []string       `json:"problems"`
+	}{Format: summaryFormat, Runs: r.Runs, Claims: r.report.Claims, Problems: append([]string{}, r.report.Problems...)}
+	for _, e := range r.report.Experiments {
+		summary.Groups = append(summary.Groups, e.Groups...)
+	}
+	data, err := json.MarshalIndent(summary, "", "  ")
+	if err != nil {
+		return fmt.Errorf("write %s: %w", journal.SummaryFile, err)
+	}
+	return journal.WriteFile(filepath.Join(dir, journal.SummaryFile), append(data, '\n'))
+}
+
+// printable keeps what an error quotes from a file from steering a terminal.
+type printable struct{ error }
+
+func (p printable) Error() string {
+	lines := strings.Split(p.error.Error(), "\n")
+	for i, line := range lines {
+		lines[i] = text.Clean(line)
+	}
+	return strings.Join(lines, "\n")
+}
+
+func (p printable) Unwrap() error { return p.error }

@@ -1,0 +1,180 @@
+// Package claims judges the claims of "A New Broadcast Primitive for BFT
+// Protocols" (arXiv:2410.22080, section 7) against measured runs.
+package claims
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// A Verdict is what the runs say about a claim.
+type Verdict string
+
+// The verdicts.
+const (
+	Reproduced    Verdict = "reproduced"
+	NotReproduced Verdict = "not reproduced"
+	NotTestable   Verdict = "not testable at this scale"
+)
+
+// Method says how verdicts are reached, whatever the claim.
+const Method = "A verdict compares icp2p with GossipSub's default settings, as the paper does. " +
+	"The same rule is then applied to each other GossipSub profile that ran. " +
+	"With repeats, runs are paired by seed, and a claim is reproduced only if it is with every seed that can test it."
+
+// A Finding is a verdict with its reason.
+type Finding struct {
+	Verdict Verdict `json:"verdict"`
+	Reason  string  `json:"reason"`
+}
+
+// A Claim is one statement, judged on one experiment.
+type Claim struct {
+	ID        string `json:"id"`
+	Statement string `json:"statement"`
+	// InPaper is false for a claim that Slotcast adds.
+	InPaper    bool   `json:"in_paper"`
+	Paper      string `json:"paper"`
+	PaperSetup string `json:"paper_setup"`
+	// Ours has one line for each backend or victim.
+	Ours          []string `json:"ours"`
+	OurSetup      string   `json:"our_setup"`
+	HostSaturated bool     `json:"host_saturated"`
+	Rule          string   `json:"rule"`
+	Finding
+	// Profiles has the findings against the other GossipSub profiles.
+	Profiles []Profile `json:"other_profiles"`
+
+	Experiment *study.Experiment `json:"-"`
+}
+
+// A Profile is a finding against one GossipSub profile.
+type Profile struct {
+	Backend scenario.Backend `json:"backend"`
+	Finding
+}
+
+// A rule is how one claim is judged.
+type rule struct {
+	Claim
+	scenario string
+	// alone is set if the claim is about icp2p only.
+	alone bool
+	// baseline names the scenario whose icp2p runs take GossipSub's place.
+	baseline string
+	// show words one backend's result, given its runs in the baseline if any.
+	show func(g, baseline *study.Group) []string
+	// judge compares one icp2p run with its counterpart, which is nil if alone.
+	judge func(ours, other *measure.Run) Finding
+}
+
+func rules() []rule {
+	return []rule{similarGoodput, lineRate, comparableLatency, noLoss, badLinks, crash, boundedMemory, boundedCPU, victimLatency, mainnet}
+}
+
+// Judge returns the claims that the experiments bear on. Those are the
+// built-in scenarios: a user's own may have the same name and another meaning.
+func Judge(experiments []*study.Experiment) []Claim {
+	judged := []Claim{}
+	for _, r := range rules() {
+		for _, e := range experiments {
+			if e.Spec.Name == r.scenario && e.Spec.Scale != "" {
+				judged = append(judged, r.apply(e, r.findBaseline(e, experiments)))
+			}
+		}
+	}
+	return judged
+}
+
+// NotRun returns the scenarios of the paper that none of the claims rests on.
+func NotRun(judged []Claim) []string {
+	var names []string
+	for _, r := range rules() {
+		if !slices.Contains(names, r.scenario) && !slices.ContainsFunc(judged, func(c Claim) bool { return c.ID == r.ID }) {
+			names = append(names, r.scenario)
+		}
+	}
+	return names
+}
+
+func (r rule) findBaseline(e *study.Experiment, experiments []*study.Experiment) *study.Experiment {
+	for _, b := range experiments {
+		sameLoad := b.Spec.Workload.Size == e.Spec.Workload.Size && b.Spec.Workload.Rate == e.Spec.Workload.Rate
+		sameNetwork := b.Runner == e.Runner && b.Shaper == e.Shaper && b.Spec.Link(0, 1) == e.Spec.Link(0, 1)
+		if b.Spec.Name == r.baseline && sameLoad && sameNetwork && slices.Equal(b.Spec.HonestNodes(), e.Spec.HonestNodes()) {
+			return b
+		}
+	}
+	return &study.Experiment{}
+}
+
+func (r rule) apply(e, baseline *study.Experiment) Claim {
+	c := r.Claim
+	c.Experiment, c.OurSetup, c.Ours, c.Profiles = e, e.Setup(), []string{}, []Profile{}
+	ours := e.Group(scenario.ICP2P)
+	for _, g := range e.Groups {
+		if !g.Complete {
+			continue
+		}
+		lines := r.show(g, baseline.Group(g.Backend))
+		for _, line := range lines {
+			c.Ours = append(c.Ours, g.Label()+": "+line)
+		}
+		c.HostSaturated = c.HostSaturated || g.HostSaturated && len(lines) > 0
+		if g.Backend.IsGossipSub() && g.Backend != scenario.GossipSub && !r.alone && r.baseline == "" {
+			c.Profiles = append(c.Profiles, Profile{g.Backend, r.across(ours, g, string(g.Backend))})
+		}
+	}
+	if r.baseline != "" {
+		c.HostSaturated = c.HostSaturated || baseline.Saturated()
+		c.Finding = r.across(ours, baseline.Group(scenario.ICP2P), "a matching "+r.baseline)
+	} else {
+		c.Finding = r.across(ours, e.Group(scenario.GossipSub), string(scenario.GossipSub))
+	}
+	return c
+}
+
+// across judges each pair of runs with the same seed.
+func (r rule) across(ours, other *study.Group, otherName string) Finding {
+	if ours == nil || !ours.Complete {
+		return untestable("there is no complete run of icp2p")
+	}
+	byVerdict := map[Verdict][]Finding{}
+	pairs := 0
+	for _, run := range ours.Runs {
+		var counterpart *measure.Run
+		if !r.alone {
+			if other == nil || !other.Complete || !slices.Contains(other.Seeds, run.Seed) {
+				continue
+			}
+			counterpart = other.Runs[slices.Index(other.Seeds, run.Seed)]
+		}
+		f := r.judge(run, counterpart)
+		byVerdict[f.Verdict] = append(byVerdict[f.Verdict], f)
+		pairs++
+	}
+	for _, verdict := range []Verdict{NotReproduced, Reproduced, NotTestable} {
+		if found := byVerdict[verdict]; len(found) > 0 {
+			if pairs > 1 {
+				found[0].Reason = fmt.Sprintf("with %d of %d seeds; in the first, %s", len(found), pairs, found[0].Reason)
+			}
+			return found[0]
+		}
+	}
+	return untestable("there is no complete run of " + otherName + " with the same seed")
+}
+
+func holds(reason string) Finding      { return Finding{Reproduced, reason} }
+func fails(reason string) Finding      { return Finding{NotReproduced, reason} }
+func untestable(reason string) Finding { return Finding{NotTestable, reason} }
+
+func holdsIf(condition bool, reason string) Finding {
+	if condition {
+		return holds(reason)
+	}
+	return fails(reason)
+}

@@ -1,0 +1,128 @@
+package claims
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// The paper gives no numbers for "similar", "comparable" or "close to".
+const (
+	similarFactor    = 1.25
+	comparableFactor = 1.5
+	nearLineRate     = 0.8
+	// keptUp is the share of the load that a backend delivered on time if it
+	// was not at its limit.
+	keptUp = 0.9
+)
+
+const goodputSetup = "52 nodes, 5 MB at 3/s, 50 ms each way, 12.5 Gbit/s"
+
+var similarGoodput = rule{
+	scenario: "goodput",
+	Claim: Claim{
+		ID: "goodput", InPaper: true, Statement: "Both reach a similar goodput",
+		Paper: "very similar", PaperSetup: goodputSetup,
+		Rule: fmt.Sprintf("The peak goodputs are within a factor of %g. Below the paper's scale it is not testable "+
+			"if both delivered %.0f%% of the highest load, since neither then reached its limit.", similarFactor, keptUp*100),
+	},
+	show: func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
+	judge: func(ours, other *measure.Run) Finding {
+		if ours.Spec.Scale != scenario.Paper && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
+			return untestable("both kept up with the highest load")
+		}
+		ratio := ours.PeakGoodput / other.PeakGoodput
+		return holdsIf(within(ratio, similarFactor), "icp2p's peak is "+times(ratio)+" that of "+string(other.Backend))
+	},
+}
+
+var lineRate = rule{
+	scenario: "goodput",
+	Claim: Claim{
+		ID: "line-rate", InPaper: true, Statement: "Both come close to the line rate",
+		Paper: "about 12.2 of 12.5 Gbit/s a node, sent and received together", PaperSetup: goodputSetup,
+		Rule: fmt.Sprintf("At its peak, a node of each sends and receives, together, %.0f%% of its link's rate. "+
+			"It is not testable without a limit on the links, with a load below that, or on a saturated host.", nearLineRate*100),
+	},
+	show: func(g, _ *study.Group) []string {
+		rate := study.Mean(g, func(r *measure.Run) float64 { return bitsPerNode(r, r.PeakGoodput) })
+		return []string{rate.In(text.BitRate) + " a node"}
+	},
+	judge: func(ours, other *measure.Run) Finding {
+		link := float64(ours.Spec.Network.Bandwidth)
+		lower := min(bitsPerNode(ours, ours.PeakGoodput), bitsPerNode(other, other.PeakGoodput)) / link
+		switch {
+		case link == 0:
+			return untestable("the links have no rate to come close to")
+		case bitsPerNode(ours, ours.PeakScheduled) < nearLineRate*link:
+			return untestable("the load is too light to fill the links")
+		case lower < nearLineRate && (ours.HostSaturated || other.HostSaturated):
+			return untestable("the host reached its limit before the links did")
+		}
+		return holdsIf(lower >= nearLineRate, "the slower of the two used "+text.Percent(lower)+" of the link")
+	},
+}
+
+// bitsPerNode counts each payload as both sent and received, as the paper does.
+func bitsPerNode(r *measure.Run, goodput float64) float64 { return 2 * 8 * goodput / float64(r.Nodes) }
+
+var comparableLatency = rule{
+	scenario: "latency",
+	Claim: Claim{
+		ID: "latency", InPaper: true, Statement: "Their latencies are comparable",
+		Paper: "comparable distributions", PaperSetup: "52 nodes, 2 MB at 4/s, for 900 s, 50 ms each way",
+		Rule: fmt.Sprintf("The medians are within a factor of %g, and so are the 99th percentiles. "+
+			"It is not testable on a saturated host.", comparableFactor),
+	},
+	show: func(g, _ *study.Group) []string { return []string{percentiles(g)} },
+	judge: func(ours, other *measure.Run) Finding {
+		if ours.HostSaturated || other.HostSaturated {
+			return untestable("the host was saturated")
+		}
+		median, tail := float64(ours.Latency.P50/other.Latency.P50), float64(ours.Latency.P99/other.Latency.P99)
+		return holdsIf(within(median, comparableFactor) && within(tail, comparableFactor),
+			fmt.Sprintf("icp2p's median is %s that of %s, and its p99 %s", times(median), other.Backend, times(tail)))
+	},
+}
+
+var mainnet = rule{
+	scenario: "mainnet", alone: true,
+	Claim: Claim{
+		ID: "mainnet", InPaper: true, Statement: "On the Internet Computer, a download takes about one round trip",
+		Paper:      "median download of 101 ms",
+		PaperSetup: "the production network: round trips of 100 to 280 ms, under 5,000 slots, 110 to 325 updates a second",
+		Rule: "No testbed can test an observation of a production network, since its delays are the scenario's choice. " +
+			"Our latency also includes the advert's trip, which the paper's figure does not. It is not reproduced if icp2p fails to deliver this traffic.",
+	},
+	show: func(g, _ *study.Group) []string {
+		return []string{"from broadcast to delivery, " + percentiles(g), lostShare(g)}
+	},
+	judge: func(ours, _ *measure.Run) Finding {
+		if f, broken := undelivered(ours); broken {
+			return f
+		}
+		return untestable("icp2p delivered all of this traffic, but over emulated links")
+	},
+}
+
+func percentiles(g *study.Group) string {
+	return "median " + g.P50.In(text.Millis) + ", p99 " + g.P99.In(text.Millis)
+}
+
+func within(ratio, factor float64) bool { return ratio <= factor && ratio >= 1/factor }
+
+func times(ratio float64) string {
+	switch {
+	case math.IsNaN(ratio):
+		return "not comparable with"
+	case math.IsInf(ratio, 0):
+		return "infinitely above"
+	case ratio == 0:
+		return "infinitely below"
+	}
+	return fmt.Sprintf("%.2f times", ratio)
+}

@@ -1,0 +1,167 @@
+package figure
+
+import (
+	"bytes"
+	"image/color"
+	"io"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgpdf"
+	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/slotcast/slotcast/analysis/internal/study"
+)
+
+// Sizes in points. A figure is about as wide as a column of a paper, so that
+// its text is still legible on a phone.
+const (
+	width       vg.Length = 360
+	margin      vg.Length = 8
+	titleHeight vg.Length = 20
+	rowHeight   vg.Length = 14
+	keyWidth    vg.Length = 24
+	pngDPI                = 160
+)
+
+// SVG draws the figure.
+func (f *Figure) SVG() ([]byte, error) {
+	data, err := f.render(vgsvg.New(width, f.height()))
+	// Arial has the same metrics, for a reader who lacks the font.
+	return bytes.ReplaceAll(data, []byte("font-family:Liberation Sans;"), []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif;")), err
+}
+
+// PDF draws the figure, with its font embedded.
+func (f *Figure) PDF() ([]byte, error) { return f.render(vgpdf.New(width, f.height())) }
+
+// PNG draws the figure.
+func (f *Figure) PNG() ([]byte, error) {
+	return f.render(vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, f.height()), vgimg.UseDPI(pngDPI))})
+}
+
+type fileCanvas interface {
+	vg.CanvasSizer
+	io.WriterTo
+}
+
+func (f *Figure) render(file fileCanvas) ([]byte, error) {
+	c := draw.New(file)
+	c.SetColor(color.White)
+	c.Fill(c.Path())
+	top := c.Max.Y - margin
+	c.FillText(lettering(11.5, text.XLeft, text.YTop), vg.Point{X: margin, Y: top}, f.Title)
+	top -= titleHeight
+	for _, row := range f.legend() {
+		for _, key := range row {
+			key.draw(c, top-rowHeight/2)
+		}
+		top -= rowHeight
+	}
+	plots := make([]*plot.Plot, len(f.panels))
+	cells := make([]draw.Canvas, len(f.panels))
+	var left vg.Length
+	for i, p := range f.panels {
+		plots[i], cells[i] = p.plot(f.shades), c
+		cells[i].Rectangle = vg.Rectangle{Min: vg.Point{X: margin, Y: top - f.heightOf(p)}, Max: vg.Point{X: width - margin, Y: top - margin}}
+		left = max(left, plots[i].DataCanvas(cells[i]).Min.X)
+		top -= f.heightOf(p)
+	}
+	for i, p := range plots {
+		cells[i].Min.X += left - p.DataCanvas(cells[i]).Min.X // Line the y axes up.
+		p.Draw(cells[i])
+	}
+	if f.saturated {
+		c.FillText(lettering(9, text.XLeft, text.YBottom), vg.Point{X: margin, Y: margin}, study.SaturatedMark+" The host was saturated.")
+	}
+	var b bytes.Buffer
+	_, err := file.WriteTo(&b)
+	return b.Bytes(), err
+}
+
+func (f *Figure) height() vg.Length {
+	height := 2*margin + titleHeight + vg.Length(len(f.legend()))*rowHeight
+	for _, p := range f.panels {
+		height += f.heightOf(p)
+	}
+	if f.saturated {
+		height += rowHeight
+	}
+	return height
+}
+
+func (f *Figure) heightOf(p panel) vg.Length {
+	switch {
+	case len(p.bars) > 0:
+		return 44 + rowHeight*vg.Length(len(p.bars))
+	case len(f.panels) > 1:
+		return 145
+	}
+	return 210
+}
+
+func lettering(size vg.Length, x text.XAlignment, y text.YAlignment) text.Style {
+	return text.Style{
+		Color: color.Black, XAlign: x, YAlign: y, Handler: plot.DefaultTextHandler,
+		Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size},
+	}
+}
+
+// A key is one entry of the legend. Without a colour it stands for the shades.
+type key struct {
+	label string
+	style style
+	x     vg.Length
+}
+
+var keyLettering = lettering(9.5, text.XLeft, text.YCenter)
+
+// legend lays the keys out in rows above the panels, where they hide no data.
+func (f *Figure) legend() [][]key {
+	var keys []key
+	for _, p := range f.panels {
+		for _, l := range p.lines {
+			if !slices.ContainsFunc(keys, func(k key) bool { return k.label == l.label }) {
+				keys = append(keys, key{label: l.label, style: l.style})
+			}
+		}
+	}
+	if len(f.shades) > 0 {
+		keys = append(keys, key{label: "fault"})
+	}
+	var rows [][]key
+	x := width
+	for _, k := range keys {
+		needs := keyWidth + 4 + keyLettering.Width(k.label)
+		if x+needs > width-margin {
+			rows, x = append(rows, nil), margin
+		}
+		k.x, x = x, x+needs+12
+		rows[len(rows)-1] = append(rows[len(rows)-1], k)
+	}
+	return rows
+}
+
+func (k key) draw(c draw.Canvas, y vg.Length) {
+	if k.style.color == nil {
+		fill(c, shadeColor, k.x, y-4, k.x+keyWidth, y+4)
+	} else {
+		c.StrokeLine2(k.style.line(), k.x, y, k.x+keyWidth, y)
+	}
+	c.FillText(keyLettering, vg.Point{X: k.x + keyWidth + 4, Y: y + 1}, k.label)
+}
+
+func (s style) line() draw.LineStyle {
+	if s.thin {
+		return draw.LineStyle{Color: s.color, Width: 0.7, Dashes: s.dashes}
+	}
+	return draw.LineStyle{Color: s.color, Width: 1.5, Dashes: s.dashes}
+}
+
+func fill(c draw.Canvas, with color.Color, left, bottom, right, top vg.Length) {
+	c.FillPolygon(with, []vg.Point{{X: left, Y: bottom}, {X: right, Y: bottom}, {X: right, Y: top}, {X: left, Y: top}})
+}

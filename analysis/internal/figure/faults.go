@@ -1,0 +1,118 @@
+package figure
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+)
+
+const timeLabel = "time (s)"
+
+// A timeline is the runs with one seed. Faults differ between seeds, so a
+// figure over time shows only one.
+type timeline struct {
+	*study.Experiment
+	seed uint64
+}
+
+// newTimeline takes the first seed that the most backends have.
+func newTimeline(e *study.Experiment) timeline {
+	t, most := timeline{Experiment: e}, 0
+	counts := map[uint64]int{}
+	for _, g := range e.Groups {
+		for _, seed := range g.Seeds {
+			if counts[seed]++; counts[seed] > most {
+				t.seed, most = seed, counts[seed]
+			}
+		}
+	}
+	return t
+}
+
+// runs yields each group that has the seed, with that run.
+func (t timeline) runs(yield func(*study.Group, *measure.Run) bool) {
+	for _, g := range t.Groups {
+		if i := slices.Index(g.Seeds, t.seed); i >= 0 && !yield(g, g.Runs[i]) {
+			return
+		}
+	}
+}
+
+func (t timeline) shades() []shade {
+	var shades []shade
+	for _, w := range t.Spec.Windows(t.seed) {
+		shades = append(shades, shade{w.At.Seconds(), w.End().Seconds()})
+	}
+	return shades
+}
+
+// missingAt averages the messages missing at some nodes.
+func missingAt(r *measure.Run, nodes []int) measure.Series {
+	var curves []measure.Series
+	for _, node := range nodes {
+		curves = append(curves, r.PerNode[node].Missing)
+	}
+	return average(curves)
+}
+
+func missing(e *study.Experiment) *Figure {
+	t := newTimeline(e)
+	p := panel{x: axis{label: timeLabel}, y: axis{label: "messages missing at a node (mean)"}}
+	eventful := len(t.shades()) > 0 || len(e.Spec.Network.SlowNodes) > 0
+	for g, r := range t.runs {
+		p.lines = append(p.lines, lineOf(g, missingAt(r, e.Spec.HonestNodes())))
+		eventful = eventful || r.Delivered < r.Owed
+	}
+	if !eventful {
+		return nil
+	}
+	return &Figure{
+		Kind: Missing, Title: "Missing messages over time", panels: []panel{p}, shades: t.shades(),
+		Caption: fmt.Sprintf("Messages that were sent, are not aborted and have not arrived, averaged over the honest nodes, with seed %d. "+
+			"Those on their way count too. Production ends at %g s, and a line ends with its run.", t.seed, e.Spec.Duration.Seconds()),
+	}
+}
+
+func catchUp(e *study.Experiment) *Figure {
+	var struck, others []int
+	for _, node := range e.Spec.HonestNodes() {
+		others = append(others, node)
+		for _, f := range e.Spec.Faults {
+			if slices.Contains(f.Nodes, node) {
+				struck, others = append(struck, node), others[:len(others)-1]
+				break
+			}
+		}
+	}
+	if len(struck) == 0 {
+		return nil
+	}
+	t := newTimeline(e)
+	f := &Figure{
+		Kind: CatchUp, Title: "Catching up after a fault", shades: t.shades(),
+		Caption: fmt.Sprintf("Messages missing at %s, which the faults struck, averaged over them, with seed %d.", text.Nodes(struck), t.seed),
+	}
+	var right, top float64
+	for g, r := range t.runs {
+		p := panel{title: g.Label(), lines: []line{lineOf(g, missingAt(r, struck))}}
+		if r.CatchUp.Finite() {
+			p.title += ": caught up in " + text.Millis.Format(float64(r.CatchUp))
+		} else if r.Complete() && r.CatchUp > 0 {
+			p.title += ": never caught up"
+		}
+		if len(others) > 0 {
+			p.lines = slices.Insert(p.lines, 0, line{label: "nodes without a fault", style: guide, points: missingAt(r, others)})
+		}
+		for _, l := range p.lines {
+			right, top = max(right, l.points.End()), max(top, l.points.Peak(l.points.End()))
+		}
+		f.panels = append(f.panels, p)
+	}
+	for i := range f.panels {
+		f.panels[i].x, f.panels[i].y = axis{label: timeLabel, top: right}, axis{label: "messages missing", top: top}
+	}
+	return f
+}

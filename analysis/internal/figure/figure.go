@@ -1,0 +1,119 @@
+// Package figure draws the figures of an experiment, each as SVG, PDF and PNG,
+// with its data as CSV.
+package figure
+
+import (
+	"bytes"
+	"encoding/csv"
+	"fmt"
+	"image/color"
+	"strconv"
+
+	"gonum.org/v1/plot/vg"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// A Figure is one or more panels, one above the other.
+type Figure struct {
+	// Kind tells an experiment's figures apart, and Name all figures. Name is
+	// also that of the figure's files.
+	Kind, Name string
+	Title      string
+	// Caption says how to read the figure. It is not drawn.
+	Caption string
+
+	panels    []panel
+	shades    []shade
+	saturated bool
+}
+
+// A panel has lines or bars.
+type panel struct {
+	title string
+	x, y  axis
+	lines []line
+	bars  []bar
+}
+
+// An axis starts at zero unless it is logarithmic.
+type axis struct {
+	label string
+	log   bool
+	// top is where the axis ends at the earliest.
+	top float64
+}
+
+type line struct {
+	label  string
+	style  style
+	points measure.Series
+}
+
+type bar struct {
+	label         string
+	style         style
+	value, margin float64
+	caption       string
+}
+
+// A shade is a span of the x axis in which a fault lasts.
+type shade struct{ from, to float64 }
+
+type style struct {
+	color  color.Color
+	dashes []vg.Length
+	thin   bool
+}
+
+// The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+// The dashes do the same in print.
+var (
+	styles = map[scenario.Backend]style{
+		scenario.ICP2P:           {color: color.RGBA{0x00, 0x72, 0xb2, 0xff}},
+		scenario.GossipSub:       {color: color.RGBA{0xd5, 0x5e, 0x00, 0xff}, dashes: []vg.Length{6, 3}},
+		scenario.GossipSubTuned:  {color: color.RGBA{0x00, 0x9e, 0x73, 0xff}, dashes: []vg.Length{7, 2, 2, 2}},
+		scenario.GossipSubDirect: {color: color.RGBA{0xcc, 0x79, 0xa7, 0xff}, dashes: []vg.Length{3, 2}},
+		scenario.QUICFloor:       {color: color.RGBA{0xe6, 0x9f, 0x00, 0xff}, dashes: []vg.Length{1.5, 2}},
+	}
+	// contrast is for a line that is no backend's usual one.
+	contrast = style{color: color.Black}
+	// guide is for a line that was computed and not measured.
+	guide = style{color: color.Gray{0x66}, thin: true}
+)
+
+func lineOf(g *study.Group, points measure.Series) line {
+	return line{label: g.Label(), style: styles[g.Backend], points: points}
+}
+
+// CSV returns the figure's data, with a row for each point or bar.
+func (f *Figure) CSV() []byte {
+	number := func(x float64) string {
+		if !measure.Number(x).Finite() {
+			return ""
+		}
+		rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.7g", x), 64)
+		return strconv.FormatFloat(rounded, 'f', -1, 64)
+	}
+	rows := [][]string{{"panel", "series", "x_label", "x", "y_label", "y", "y_margin95"}}
+	for _, p := range f.panels {
+		for _, l := range p.lines {
+			for _, point := range l.points {
+				rows = append(rows, []string{p.title, l.label, p.x.label, number(point.X), p.y.label, number(point.Y), ""})
+			}
+		}
+		for _, b := range p.bars {
+			rows = append(rows, []string{p.title, b.label, "", "", p.x.label, number(b.value), number(b.margin)})
+		}
+	}
+	for _, s := range f.shades {
+		rows = append(rows,
+			[]string{"", "fault begins", timeLabel, number(s.from), "", "", ""},
+			[]string{"", "fault ends", timeLabel, number(s.to), "", "", ""})
+	}
+	var b bytes.Buffer
+	_ = csv.NewWriter(&b).WriteAll(rows) // Writing to memory cannot fail.
+	return b.Bytes()
+}

@@ -1,0 +1,111 @@
+package figure
+
+import (
+	"math"
+	"slices"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+)
+
+// The kinds of figure.
+const (
+	Victims = "victims"
+	CatchUp = "catch-up"
+	Missing = "missing"
+	Goodput = "goodput"
+	Loss    = "loss"
+	Latency = "latency"
+	Cost    = "cost"
+)
+
+// Of returns the figures that say something about an experiment, the most
+// particular first.
+func Of(e *study.Experiment) []*Figure {
+	measured := *e
+	measured.Groups = slices.DeleteFunc(slices.Clone(e.Groups), func(g *study.Group) bool {
+		return !slices.ContainsFunc(g.Runs, func(r *measure.Run) bool { return r.Messages.Offered > 0 })
+	})
+	if len(measured.Groups) == 0 {
+		return nil
+	}
+	var figures []*Figure
+	for _, build := range []func(*study.Experiment) *Figure{victims, catchUp, missing, loss, goodput, latency, cost} {
+		if f := build(&measured); f != nil {
+			f.Name, f.saturated = e.Slug+"."+f.Kind, measured.Saturated()
+			figures = append(figures, f)
+		}
+	}
+	return figures
+}
+
+func latency(e *study.Experiment) *Figure {
+	// shortest keeps a latency of zero on a logarithmic axis.
+	const shortest, logAboveRatio = 0.001, 8
+	p := panel{x: axis{label: "latency (ms)"}, y: axis{label: "deliveries (%)", top: 100}}
+	low, high := math.Inf(1), 0.0
+	for _, g := range e.Groups {
+		var pooled measure.Histogram
+		for _, r := range g.Runs {
+			pooled.Merge(r.Distribution)
+		}
+		curve := pooled.CDF()
+		for i, point := range curve {
+			curve[i] = measure.Point{X: max(point.X, shortest), Y: 100 * point.Y}
+			low, high = min(low, curve[i].X), max(high, curve[i].X)
+		}
+		p.lines = append(p.lines, lineOf(g, curve))
+	}
+	if high == 0 {
+		return nil
+	}
+	if p.x.log = high > logAboveRatio*low; p.x.log {
+		p.x.label = "latency (ms, logarithmic)"
+	}
+	for i, l := range p.lines {
+		level := l.points.At(high)
+		if len(l.points) == 0 {
+			l.points = measure.Series{{X: low}}
+		}
+		p.lines[i].points = append(l.points, measure.Point{X: high * 1.15, Y: level})
+	}
+	return &Figure{
+		Kind: Latency, Title: "Latency distribution", panels: []panel{p},
+		Caption: "The share of deliveries that took at most this long from the scheduled send, over all repeats. " +
+			"A curve that levels off below 100% has deliveries that were owed and never came.",
+	}
+}
+
+func cost(e *study.Experiment) *Figure {
+	bars := func(name string, q text.Quantity, value func(*study.Group) study.Estimate) panel {
+		var largest float64
+		for _, g := range e.Groups {
+			largest = max(largest, float64(value(g).Mean))
+		}
+		unit := q.UnitFor(largest)
+		p := panel{x: axis{label: name + " (" + unit.Name + ")"}}
+		for _, g := range e.Groups {
+			v := value(g)
+			p.bars = append(p.bars, bar{
+				label: g.Label(), style: styles[g.Backend], caption: q.Format(float64(v.Mean)),
+				value: float64(v.Mean) / unit.Size, margin: float64(v.Margin) / unit.Size,
+			})
+		}
+		return p
+	}
+	first := bars("goodput, all nodes", text.ByteRate, func(g *study.Group) study.Estimate { return g.Goodput })
+	if e.Spec.Workload.RampTo != 0 {
+		first = bars("peak goodput, all nodes", text.ByteRate, func(g *study.Group) study.Estimate { return g.PeakGoodput })
+	}
+	return &Figure{
+		Kind: Cost, Title: "Goodput and what it cost",
+		Caption: "Wire bytes and CPU time count from the start of production to the end of the drain. With repeats, whiskers are 95% confidence intervals.",
+		panels: []panel{
+			first,
+			bars("wire bytes, all nodes", text.Bytes, func(g *study.Group) study.Estimate { return g.WireBytes }),
+			bars("CPU time, all nodes", text.Seconds, func(g *study.Group) study.Estimate { return g.CPUSeconds }),
+			bars("peak memory, largest honest node", text.Bytes, func(g *study.Group) study.Estimate { return g.PeakRSSBytes }),
+		},
+	}
+}

@@ -1,0 +1,82 @@
+package figure
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+const megabyte = 1e6
+
+func victims(e *study.Experiment) *Figure {
+	if len(e.Spec.Attackers) == 0 {
+		return nil
+	}
+	t := newTimeline(e)
+	bounded, unbounded := study.Victims(e.Spec)
+	over := axis{label: timeLabel}
+	rss := panel{x: over, y: axis{label: "resident memory (MB)"}}
+	heap := panel{x: over, y: axis{label: "live heap (MB)"}}
+	cpu := panel{x: over, y: axis{label: "CPU (% of a core)"}}
+	production := e.Spec.Duration.Seconds()
+	add := func(label string, s style, n measure.Node) {
+		rss.lines = append(rss.lines, line{label, s, megabytes(n.RSS, production)})
+		heap.lines = append(heap.lines, line{label, s, megabytes(n.Heap, production)})
+		cpu.lines = append(cpu.lines, line{label, s, percentOfCore(n.CPU, production)})
+	}
+	var bound float64
+	for g, r := range t.runs {
+		if g.Backend != scenario.ICP2P {
+			add(g.Label(), styles[g.Backend], r.PerNode[e.Spec.Victims()[0]])
+			continue
+		}
+		if bounded >= 0 {
+			add(g.Label()+", bounded", styles[g.Backend], r.PerNode[bounded])
+			bound = float64(r.PerNode[bounded].MemoryBoundBytes)
+		}
+		if unbounded >= 0 {
+			add(g.Label()+", unbounded", contrast, r.PerNode[unbounded])
+		}
+	}
+	caption := fmt.Sprintf("One victim of each kind while messages are produced, with seed %d. The live heap is measured only when garbage is collected, and so moves in steps.", t.seed)
+	if bound > 0 {
+		heap.title = "computed bound of the bounded victim: " + text.Bytes.Format(bound)
+		var top float64
+		for _, l := range heap.lines {
+			top = max(top, l.points.Peak(production))
+		}
+		if bound/megabyte < 3*top { // Any higher and it would flatten the rest.
+			heap.lines = append(heap.lines, line{"computed bound", guide, measure.Series{{Y: bound / megabyte}, {X: production, Y: bound / megabyte}}})
+		}
+	}
+	return &Figure{Kind: Victims, Title: "Memory and CPU under attack", Caption: caption, panels: []panel{rss, heap, cpu}}
+}
+
+func megabytes(bytes measure.Series, until float64) measure.Series {
+	if len(bytes) == 0 {
+		return nil
+	}
+	scaled := measure.Series{{Y: bytes.At(0) / megabyte}}
+	for _, p := range bytes {
+		if p.X > 0 && p.X <= until {
+			scaled = append(scaled, measure.Point{X: p.X, Y: p.Y / megabyte})
+		}
+	}
+	return scaled
+}
+
+// percentOfCore averages over at least a second, since a kernel may count CPU
+// time in hundredths of one.
+func percentOfCore(used measure.Series, until float64) measure.Series {
+	const mostPoints = 60
+	step := math.Ceil(until / mostPoints)
+	var use measure.Series
+	for to := step; to <= min(until, used.End()); to += step {
+		use = append(use, measure.Point{X: to - step/2, Y: 100 * used.Slope(to-step, to)})
+	}
+	return use
+}

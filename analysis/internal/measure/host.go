@@ -1,0 +1,123 @@
+package measure
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+)
+
+// The limits past which a run measures its host rather than its backend.
+const (
+	busyLimit  = 0.9
+	busyWindow = 5 * time.Second
+	lateSend   = 50 * time.Millisecond
+	lateLimit  = 0.01
+	// One drop for this many bytes is about one full packet in a thousand.
+	bytesPerDrop = 1_000_000
+)
+
+// SaturationRule says when a run is marked as saturated.
+var SaturationRule = fmt.Sprintf("A host is saturated if its processors were over %.0f%% busy for %.0f s on end, "+
+	"if over %.0f%% of the sends were more than %d ms late, or if it dropped, unasked, more than one packet for each megabyte sent.",
+	busyLimit*100, busyWindow.Seconds(), lateLimit*100, lateSend.Milliseconds())
+
+// Host is the health of the machines during a run.
+type Host struct {
+	// MeanBusy and PeakBusy are shares of all processors, on the busiest host.
+	MeanBusy Number `json:"mean_cpu_busy"`
+	PeakBusy Number `json:"peak_cpu_busy"`
+	// LateSends and Lateness leave out the sends that a fault held up.
+	LateSends    int64   `json:"late_sends"`
+	Lateness     Latency `json:"send_lateness_ms"`
+	UnaskedDrops int64   `json:"unasked_drops"`
+	ClockError   Number  `json:"clock_error_ms"`
+	// Saturation has the parts of SaturationRule that the run met.
+	Saturation []string `json:"saturation"`
+}
+
+// reportCosts sums what the nodes used.
+func (a *analyzer) reportCosts() {
+	r := a.run
+	var trips []time.Duration
+	for node, in := range a.instances {
+		if in == nil {
+			continue
+		}
+		n := &r.PerNode[node]
+		n.RSS, n.Heap, n.CPU = in.rss, in.heap, in.cpu.total()
+		n.WireBytes, n.CPUSeconds = int64(in.during(in.wire)), roundTo(in.during(in.cpu), 1e6)
+		n.PeakRSSBytes, n.PeakHeapBytes = in.peakRSS, int64(in.heap.Peak(math.Inf(1)))
+		n.MemoryBoundBytes, n.Capped = in.memoryBound, in.capped
+		r.WireBytes += n.WireBytes
+		r.CPUSeconds = roundTo(r.CPUSeconds+n.CPUSeconds, 1e6)
+		if in.link != nil {
+			trips = append(trips, in.link.RTT)
+		}
+		if !n.Honest {
+			continue
+		}
+		r.HonestWireBytes += n.WireBytes
+		r.HonestCPUSeconds = roundTo(r.HonestCPUSeconds+n.CPUSeconds, 1e6)
+		r.PeakRSSBytes = max(r.PeakRSSBytes, n.PeakRSSBytes)
+		for cause, c := range in.drops {
+			if count := int64(math.Round(in.during(c))); count > 0 {
+				r.Drops[cause] += count
+			}
+		}
+	}
+	if slices.Sort(trips); len(trips) > 0 {
+		r.RTT = millis(trips[len(trips)/2])
+	}
+}
+
+func (a *analyzer) reportHost() {
+	h := &a.run.Host
+	h.Lateness, h.MeanBusy, h.PeakBusy = a.lateness.latency(), unknown, unknown
+	for _, in := range a.instances {
+		if in == nil {
+			continue
+		}
+		h.ClockError = max(h.ClockError, millis(in.clock.Error))
+		h.UnaskedDrops += int64(in.during(in.nodeDrops) + in.hostDrops.At(in.end.Seconds()) - in.hostDrops.At(0))
+		if mean, peak := in.busy(min(in.end, a.spec.Duration).Seconds()); mean.Finite() {
+			h.MeanBusy, h.PeakBusy = larger(h.MeanBusy, mean), larger(h.PeakBusy, peak)
+		}
+	}
+	if h.PeakBusy > busyLimit {
+		h.Saturation = append(h.Saturation, fmt.Sprintf("processors up to %.0f%% busy", h.PeakBusy*100))
+	}
+	if share := float64(h.LateSends) / float64(a.lateness.finite); share > lateLimit {
+		h.Saturation = append(h.Saturation, fmt.Sprintf("%.1f%% of sends late", share*100))
+	}
+	if h.UnaskedDrops > max(a.run.WireBytes/bytesPerDrop, 1) {
+		h.Saturation = append(h.Saturation, fmt.Sprintf("%d packets dropped unasked", h.UnaskedDrops))
+	}
+	a.run.HostSaturated = len(h.Saturation) > 0
+}
+
+// busy returns how busy the instance's host was during production, and in its
+// busiest window of production and drain.
+func (in *instance) busy(production float64) (mean, peak Number) {
+	share := func(from, to float64) Number {
+		return Number(roundTo(in.hostBusy.Slope(from, to)/in.hostTotal.Slope(from, to), 1e4))
+	}
+	mean = share(0, production)
+	peak = mean
+	for _, p := range in.hostBusy {
+		if to := p.X + busyWindow.Seconds(); p.X >= 0 && to <= min(in.end.Seconds(), in.hostBusy.End()) {
+			peak = larger(peak, share(p.X, to))
+		}
+	}
+	return mean, peak
+}
+
+// larger returns the larger of two numbers, or the one that is known.
+func larger(a, b Number) Number {
+	if b > a || math.IsNaN(float64(a)) {
+		return b
+	}
+	return a
+}
+
+func roundTo(x, parts float64) float64 { return math.Round(x*parts) / parts }

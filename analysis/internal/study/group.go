@@ -1,0 +1,113 @@
+package study
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// A Group is the repeats of an experiment with one backend.
+type Group struct {
+	Scenario string           `json:"scenario"`
+	Backend  scenario.Backend `json:"backend"`
+	Runner   string           `json:"runner"`
+	Shaper   string           `json:"shaper"`
+	Seeds    []uint64         `json:"seeds"`
+	// Complete is false if no run was. The group then has the incomplete runs,
+	// which it otherwise leaves out.
+	Complete      bool `json:"complete"`
+	HostSaturated bool `json:"host_saturated"`
+
+	DeliveryRatio Estimate `json:"delivery_ratio"`
+	P50           Estimate `json:"latency_p50_ms"`
+	P99           Estimate `json:"latency_p99_ms"`
+	CatchUp       Estimate `json:"catch_up_ms"`
+	Goodput       Estimate `json:"goodput_bytes_per_second"`
+	PeakGoodput   Estimate `json:"peak_goodput_bytes_per_second"`
+	WireBytes     Estimate `json:"wire_bytes"`
+	CPUSeconds    Estimate `json:"cpu_seconds"`
+	PeakRSSBytes  Estimate `json:"peak_rss_bytes"`
+
+	Runs []*measure.Run `json:"-"`
+}
+
+func newGroup(e *Experiment, backend scenario.Backend) *Group {
+	g := &Group{Scenario: e.Spec.Name, Backend: backend, Runner: e.Runner, Shaper: e.Shaper}
+	for _, complete := range []bool{true, false} {
+		for _, r := range e.Runs {
+			if r.Backend == backend && r.Complete() == complete && (complete || !g.Complete) {
+				g.Runs, g.Seeds, g.Complete = append(g.Runs, r), append(g.Seeds, r.Seed), complete
+				g.HostSaturated = g.HostSaturated || r.HostSaturated
+			}
+		}
+	}
+	if len(g.Runs) == 0 {
+		return nil
+	}
+	g.DeliveryRatio = Mean(g, func(r *measure.Run) float64 { return float64(r.Delivered) / float64(r.Owed) })
+	g.P50 = Mean(g, func(r *measure.Run) measure.Number { return r.Latency.P50 })
+	g.P99 = Mean(g, func(r *measure.Run) measure.Number { return r.Latency.P99 })
+	g.CatchUp = Mean(g, func(r *measure.Run) measure.Number { return r.CatchUp })
+	g.Goodput = Mean(g, func(r *measure.Run) float64 { return r.Goodput })
+	g.PeakGoodput = Mean(g, func(r *measure.Run) float64 { return r.PeakGoodput })
+	g.WireBytes = Mean(g, func(r *measure.Run) int64 { return r.WireBytes })
+	g.CPUSeconds = Mean(g, func(r *measure.Run) float64 { return r.CPUSeconds })
+	g.PeakRSSBytes = Mean(g, func(r *measure.Run) int64 { return r.PeakRSSBytes })
+	return g
+}
+
+// SaturatedMark follows the name of whatever was measured on a saturated host.
+const SaturatedMark = "*"
+
+// Label names the group wherever its numbers appear, with its caveats.
+func (g *Group) Label() string { return Label(g.Backend, g.HostSaturated, g.Complete) }
+
+// Label names a backend with the caveats on its numbers.
+func Label(backend scenario.Backend, saturated, complete bool) string {
+	label := string(backend)
+	if saturated {
+		label += SaturatedMark
+	}
+	if !complete {
+		label += " (incomplete)"
+	}
+	return label
+}
+
+// An Estimate is a mean across runs.
+type Estimate struct {
+	// Mean is infinite if the value of any run is.
+	Mean measure.Number `json:"mean"`
+	// Margin is half the width of the 95% confidence interval (Student's t).
+	// One run has none, and gives NaN.
+	Margin measure.Number `json:"margin95"`
+}
+
+// Mean estimates a value of a group's runs. The sample is the run, since the
+// messages of one run are not independent.
+func Mean[T ~int64 | ~float64](g *Group, value func(*measure.Run) T) Estimate {
+	var sample []float64
+	for _, r := range g.Runs {
+		if x := float64(value(r)); !math.IsNaN(x) {
+			sample = append(sample, x)
+		}
+	}
+	n := float64(len(sample))
+	e := Estimate{Mean: measure.Number(stat.Mean(sample, nil)), Margin: measure.Number(math.NaN())}
+	if n > 1 && e.Mean.Finite() {
+		t := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975)
+		e.Margin = measure.Number(t * stat.StdErr(stat.StdDev(sample, nil), n))
+	}
+	return e
+}
+
+// In writes the estimate in the units of a quantity.
+func (e Estimate) In(q text.Quantity) string { return q.Interval(float64(e.Mean), float64(e.Margin)) }
+
+// Percent writes the estimate of a share.
+func (e Estimate) Percent() string { return text.PercentInterval(float64(e.Mean), float64(e.Margin)) }
