@@ -60,11 +60,16 @@ func (s *Scenario) workloadBytes(b Backend) float64 {
 	var total float64
 	for _, w := range s.Classes() {
 		senders := float64(s.senderCount(w))
-		bytes := s.cachedBytes(b, w.peakRate(), w.Size)
-		if b == ICP2P {
-			bytes = max(bytes, min(s.live(w), float64(s.Limits().Slots))*float64(w.Size+entryBytes))
+		total += senders * s.cachedBytes(b, w.peakRate(), w.Size)
+		if b != ICP2P {
+			continue
 		}
-		total += senders * bytes
+		// A node keeps the bodies in its own table, and mirrors its peers' tables.
+		held, tables := s.live(w), senders
+		if w.Relay {
+			held, tables = held*senders, float64(s.Nodes)
+		}
+		total += min(held, float64(s.Limits().Slots)) * (float64(w.Size) + tables*entryBytes)
 	}
 	return total
 }

@@ -138,8 +138,8 @@ func TestLinks(t *testing.T) {
 }
 
 func TestMemory(t *testing.T) {
-	// Without aborts each of 4 nodes ends up holding all 4000 MB.
-	s := with(t, "workload.size=1MB", "duration=1000s")
+	// With relays and no aborts, each of 4 nodes ends up holding all 4000 MB.
+	s := with(t, "workload.size=1MB", "duration=1000s", "workload.relay=true")
 	if got := s.MemoryEstimate(ICP2P); got.PerNode < 4e9 || got.Total != 4*got.PerNode {
 		t.Errorf("estimate %+v is less than the pools hold", got)
 	}
