@@ -1,0 +1,142 @@
+package runner
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/slotcast/slotcast/internal/journal"
+	"github.com/slotcast/slotcast/plans/instance"
+)
+
+const (
+	suiteFile   = "suite.json"
+	suiteFormat = 1
+)
+
+// A manifest says which suite an output folder belongs to.
+type manifest struct {
+	Format int    `json:"format"`
+	Seed   uint64 `json:"seed"`
+	Repeat int    `json:"repeat"`
+	Runner string `json:"runner"`
+	Shaper string `json:"shaper"`
+	// Scenarios maps each name to the SHA-256 of the resolved scenario.
+	Scenarios map[string]string `json:"scenarios"`
+	// The rest is for whoever wants to run it again, and may differ on a resume.
+	Command  []string         `json:"command,omitempty"`
+	Build    journal.Build    `json:"build"`
+	Hardware journal.Hardware `json:"hardware"`
+}
+
+func (s Suite) manifest(runnerName string) manifest {
+	m := manifest{
+		Format: suiteFormat, Seed: s.Seed, Repeat: max(s.Repeat, 1), Runner: runnerName,
+		Shaper: cmp.Or(s.Shaper, instance.ShaperAuto), Scenarios: map[string]string{},
+		Command: s.Command, Build: journal.ThisBuild(), Hardware: journal.ThisHardware(),
+	}
+	for _, sc := range s.Scenarios {
+		m.Scenarios[sc.Name] = fmt.Sprintf("%x", sha256.Sum256(sc.TOML()))
+	}
+	return m
+}
+
+// differs names the first way in which the earlier suite m is not next.
+func (m manifest) differs(next manifest) string {
+	names := slices.Sorted(maps.Keys(m.Scenarios))
+	switch {
+	case !slices.Equal(names, slices.Sorted(maps.Keys(next.Scenarios))):
+		return fmt.Sprintf("its scenarios are %q", strings.Join(names, ", "))
+	case m.Seed != next.Seed:
+		return fmt.Sprintf("its seed is %d", m.Seed)
+	case m.Repeat != next.Repeat:
+		return fmt.Sprintf("its number of repeats is %d", m.Repeat)
+	case m.Runner != next.Runner:
+		return fmt.Sprintf("its runner is %q", m.Runner)
+	case m.Shaper != next.Shaper:
+		return fmt.Sprintf("its shaper is %q", m.Shaper)
+	}
+	for _, name := range names {
+		if m.Scenarios[name] != next.Scenarios[name] {
+			return fmt.Sprintf("its scenario %q has another scale, other backends or other values", name)
+		}
+	}
+	return ""
+}
+
+// claimFolder makes the output folder this suite's. The lock keeps a second
+// slotcast out, and goes with the process however that ends.
+func (s Suite) claimFolder(runnerName string) (release func(), err error) {
+	if err := os.MkdirAll(s.Out, 0o755); err != nil {
+		return nil, fmt.Errorf("the output folder: %w", err)
+	}
+	folder, err := os.Open(s.Out)
+	if err != nil {
+		return nil, fmt.Errorf("the output folder: %w", err)
+	}
+	// Other errors come from file systems without locks, which are still usable.
+	if errors.Is(unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+		err = fmt.Errorf("another slotcast is writing to %s: wait for it, or choose another folder with --out", s.Out)
+	} else {
+		err = s.adopt(s.manifest(runnerName))
+	}
+	if err != nil {
+		return nil, errors.Join(err, folder.Close())
+	}
+	return func() { _ = folder.Close() }, nil
+}
+
+func (s Suite) adopt(m manifest) error {
+	path := filepath.Join(s.Out, suiteFile)
+	if _, err := os.Lstat(path); err == nil && s.Resume {
+		return s.checkSame(path, m)
+	}
+	if name := ResultIn(s.Out); name != "" {
+		return fmt.Errorf("%s already holds results (%s), which are never overwritten: choose another folder with --out", s.Out, name)
+	}
+	data, err := json.MarshalIndent(m, "", "  ")
+	if err != nil {
+		return err
+	}
+	return journal.WriteFile(path, append(data, '\n'))
+}
+
+// ResultIn returns the name of an entry in dir that a suite or a report would
+// write over, or "" if there is none.
+func ResultIn(dir string) string {
+	for _, name := range []string{journal.SummaryFile, journal.ReportFile, journal.FiguresDir, "runs", suiteFile} {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return name
+		}
+	}
+	return ""
+}
+
+func (s Suite) checkSame(path string, m manifest) error {
+	file, err := journal.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	var earlier manifest
+	err = json.NewDecoder(file).Decode(&earlier)
+	switch {
+	case earlier.Format > suiteFormat:
+		return fmt.Errorf("%s was %w: upgrade to resume it", path, journal.ErrNewer)
+	case err != nil || earlier.Format < 1:
+		return fmt.Errorf("%s is damaged or %w: choose another folder with --out", path, journal.ErrForeign)
+	}
+	if how := earlier.differs(m); how != "" {
+		return fmt.Errorf("%s holds a different suite (%s): repeat the command in %s to resume it, or choose another folder with --out", s.Out, how, path)
+	}
+	return nil
+}

@@ -1,0 +1,45 @@
+// Package runner carries out suites of runs. A Runner knows one place to start
+// instances, such as this host or a cluster; a Suite gives it one Job after
+// another and keeps the output folder.
+package runner
+
+import (
+	"context"
+
+	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/plans/instance"
+)
+
+// A Runner starts the instances of a run and brings their folders home.
+type Runner interface {
+	// Name is the value of --runner.
+	Name() string
+	// Check refuses a job that cannot work here, such as one too large for the
+	// host. It starts nothing, and is called for all jobs before the first runs.
+	Check(job Job) error
+	// Run returns when the job's instances are gone, and leaves what they wrote
+	// below job.Dir, also when it fails or ctx ends.
+	Run(ctx context.Context, job Job) error
+	// Close releases what the runner keeps between jobs.
+	Close() error
+}
+
+// A Job is one scenario, run on one backend with one seed.
+type Job struct {
+	instance.Params
+	// ID is unique to the run, and made of lower-case letters and digits.
+	ID string
+	// Dir is the run's folder. It exists by the time of Run.
+	Dir string
+	// Observe takes every event that the instances print or announce, for
+	// progress and metrics targets. In Run it is not nil, and is safe for
+	// concurrent use.
+	Observe func(syncsvc.Event)
+}
+
+// Env returns the part of the instances' environment that follows from the job.
+// A runner adds the paths and the way to the sync service.
+func (j Job) Env() (syncsvc.Env, error) {
+	params, err := j.Encode()
+	return syncsvc.Env{Run: j.ID, Plan: "slotcast", Case: "run", Group: "nodes", Instances: j.Scenario.Nodes, Params: params}, err
+}

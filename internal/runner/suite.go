@@ -1,0 +1,211 @@
+package runner
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/slotcast/slotcast/internal/journal"
+	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/plans/instance"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// MaxRepeat bounds Suite.Repeat.
+const MaxRepeat = 1000
+
+// ErrRefused marks an error that stopped a suite before anything was started.
+var ErrRefused = errors.New("refused")
+
+type refusal struct{ error }
+
+func (r refusal) Unwrap() []error { return []error{r.error, ErrRefused} }
+
+// A Suite is a set of runs that share an output folder.
+type Suite struct {
+	// Scenarios have distinct names, and each runs on its own Backends.
+	Scenarios []*scenario.Scenario
+	// Seed is that of the first repeat, and each further one adds 1.
+	Seed uint64
+	// Repeat is the number of runs of each scenario and backend. Zero means 1.
+	Repeat int
+	// Shaper, Metrics, Profile and Command are as in instance.Params. An empty
+	// Shaper means auto.
+	Shaper  string
+	Metrics string
+	Profile bool
+	Command []string
+
+	// Out is the output folder.
+	Out string
+	// Resume lets Out hold an earlier attempt at the same suite, whose finished
+	// runs are kept. Without it Out must hold no results.
+	Resume bool
+	// Targets is the Prometheus target file to keep while Metrics is set. The
+	// default is TargetsFile in Out.
+	Targets string
+	// Progress, if set, follows the runs.
+	Progress Progress
+}
+
+// Progress follows a suite. Stage may be called from any goroutine.
+type Progress interface {
+	// Plan comes first, with the jobs to run and the number already finished.
+	Plan(jobs []Job, finished int)
+	// Begin and End enclose the run of each job.
+	Begin(job Job)
+	Stage(stage instance.Stage)
+	End(err error)
+}
+
+type silent struct{}
+
+func (silent) Plan([]Job, int)      {}
+func (silent) Begin(Job)            {}
+func (silent) Stage(instance.Stage) {}
+func (silent) End(error)            {}
+
+// Jobs returns the runs in order. The backends of a scenario follow each other
+// with the same seed, and take turns at going first, so that a drift in the
+// host's speed favours none.
+func (s Suite) Jobs(runnerName string) []Job {
+	var jobs []Job
+	for repeat := range max(s.Repeat, 1) {
+		seed := s.Seed + uint64(repeat)
+		for _, sc := range s.Scenarios {
+			for turn := range sc.Backends {
+				backend := sc.Backends[(turn+repeat)%len(sc.Backends)]
+				jobs = append(jobs, Job{
+					ID:  strings.ToLower(rand.Text()[:12]),
+					Dir: journal.RunDir(s.Out, sc.Name, string(backend), seed),
+					Params: instance.Params{
+						Scenario: sc, Backend: backend, Seed: seed, Shaper: cmp.Or(s.Shaper, instance.ShaperAuto),
+						Metrics: s.Metrics, Profile: s.Profile, Runner: runnerName, Command: s.Command,
+					},
+				})
+			}
+		}
+	}
+	return jobs
+}
+
+// Run carries out the suite. A failed run is recorded in its folder and does
+// not stop the others; the error lists all that failed. It wraps ErrRefused if
+// nothing was started.
+func (s Suite) Run(ctx context.Context, r Runner) error {
+	jobs, err := s.checkedJobs(r)
+	if err != nil {
+		return refusal{err}
+	}
+	release, err := s.claimFolder(r.Name())
+	if err != nil {
+		return refusal{err}
+	}
+	defer release()
+
+	var pending []Job
+	for _, job := range jobs {
+		if !journal.Finished(job.Dir) {
+			pending = append(pending, job)
+		}
+	}
+	progress := cmp.Or[Progress](s.Progress, silent{})
+	progress.Plan(pending, len(jobs)-len(pending))
+	var failures []error
+	for _, job := range pending {
+		if ctx.Err() != nil {
+			break
+		}
+		if err := s.begin(job); err != nil {
+			return errors.Join(append(failures, fmt.Errorf("%s: %w", job, err))...)
+		}
+		progress.Begin(job)
+		err := s.run(ctx, r, job, progress)
+		progress.End(err)
+		if err != nil && ctx.Err() == nil {
+			failures = append(failures, fmt.Errorf("%s: %w", job, err))
+		}
+	}
+	return errors.Join(append(failures, context.Cause(ctx))...)
+}
+
+func (s Suite) checkedJobs(r Runner) ([]Job, error) {
+	if s.Repeat < 0 || s.Repeat > MaxRepeat {
+		return nil, fmt.Errorf("the number of repeats is %d: choose from 1 to %d", s.Repeat, MaxRepeat)
+	}
+	if s.Seed > math.MaxUint64-uint64(max(s.Repeat, 1)-1) {
+		return nil, fmt.Errorf("the seed %d leaves no room for %d repeats", s.Seed, s.Repeat)
+	}
+	jobs := s.Jobs(r.Name())
+	if len(jobs) == 0 {
+		return nil, errors.New("there is nothing to run")
+	}
+	taken := map[string]bool{}
+	for _, job := range jobs {
+		if taken[job.Dir] {
+			return nil, fmt.Errorf("two runs would share the folder %s: give the scenarios distinct names", job.Dir)
+		}
+		taken[job.Dir] = true
+		if job.Seed != s.Seed {
+			continue
+		}
+		_, err := job.Env()
+		if err = cmp.Or(err, instance.CheckShaper(job.Shaper), job.Scenario.Supports(job.Backend)); err == nil {
+			err = r.Check(job)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return jobs, nil
+}
+
+func (s Suite) begin(job Job) error {
+	if _, err := os.Lstat(job.Dir); err == nil {
+		if _, err := journal.SetAside(s.Out, job.Dir); err != nil {
+			return err
+		}
+	}
+	return journal.BeginRun(job.Dir, job.Describe(job.ID), job.Scenario.TOML())
+}
+
+func (s Suite) run(ctx context.Context, r Runner, job Job, progress Progress) error {
+	running, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	targets := newTargets(s, job)
+	job.Observe = func(event syncsvc.Event) {
+		status, ok := instance.ParseStatus(event)
+		if ok && status.Stage != "" {
+			progress.Stage(status.Stage)
+		} else if ok {
+			if err := targets.add(status); err != nil {
+				stop(err)
+			}
+		}
+	}
+	err := r.Run(running, job)
+	var failure *journal.Failure
+	if err != nil {
+		err = cmp.Or(context.Cause(running), err)
+		failure = &journal.Failure{Cause: err.Error(), Interrupted: ctx.Err() != nil}
+	}
+	return cmp.Or(err, journal.EndRun(job.Dir, failure), targets.clear())
+}
+
+// String names the run for people.
+func (j Job) String() string {
+	return fmt.Sprintf("%s on %s, seed %d", j.Scenario.Name, j.Backend, j.Seed)
+}
+
+// Expected returns about how long the job takes at least, and at most, which is
+// when its drain runs to the end.
+func (j Job) Expected() (least, most time.Duration) {
+	setup := 2*time.Second + time.Duration(j.Scenario.Nodes)*100*time.Millisecond
+	return setup + j.Scenario.Duration, setup + j.Scenario.Duration + j.Scenario.Drain
+}

@@ -1,0 +1,63 @@
+package instance
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/slotcast/slotcast/internal/syncsvc"
+)
+
+// A Stage is a part of a run.
+type Stage string
+
+// The stages, in order.
+const (
+	Starting   Stage = "starting"
+	Measuring  Stage = "measuring the link"
+	Connecting Stage = "connecting"
+	Producing  Stage = "producing"
+	Draining   Stage = "draining"
+)
+
+// A Status is news for whoever watches a run. It has a Stage, which instance 0
+// reports for all, or else the place where one node serves its metrics.
+// Instances both print and announce it.
+type Status struct {
+	Stage   Stage
+	Node    int
+	Metrics netip.AddrPort
+}
+
+const (
+	stagePrefix   = "stage: "
+	metricsFormat = "metrics of node %d: %s"
+)
+
+func (s Status) event() syncsvc.Event {
+	if s.Stage != "" {
+		return syncsvc.MessageEvent(stagePrefix + string(s.Stage))
+	}
+	return syncsvc.MessageEvent(fmt.Sprintf(metricsFormat, s.Node, s.Metrics))
+}
+
+// ParseStatus reads the status in an event, and reports false if there is none.
+func ParseStatus(event syncsvc.Event) (Status, bool) {
+	if event.Message == nil {
+		return Status{}, false
+	}
+	if name, ok := strings.CutPrefix(event.Message.Text, stagePrefix); ok {
+		switch stage := Stage(name); stage {
+		case Starting, Measuring, Connecting, Producing, Draining:
+			return Status{Stage: stage}, true
+		}
+	}
+	var s Status
+	var addr string
+	if _, err := fmt.Sscanf(event.Message.Text, metricsFormat, &s.Node, &addr); err != nil {
+		return Status{}, false
+	}
+	var err error
+	s.Metrics, err = netip.ParseAddrPort(addr)
+	return s, err == nil
+}
