@@ -1,0 +1,53 @@
+package gossipadapter
+
+import (
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/slotcast/slotcast/broadcast"
+)
+
+// A Config describes one node. All members must use the same Profile.
+type Config struct {
+	// Key is the node's identity.
+	Key ed25519.PrivateKey
+	// Members is the group. It may include this node.
+	Members []broadcast.Member
+	// Conn is the node's UDP socket. It stays the caller's to close.
+	Conn net.PacketConn
+	// MaxMessageBytes is the largest body that Broadcast accepts.
+	MaxMessageBytes int
+	// Profile chooses the router's settings.
+	Profile Profile
+
+	// Valid, if set, is the topic's validator. A body that fails it is neither
+	// delivered nor relayed, and counts against its sender's score. It must be
+	// quick and safe for concurrent use.
+	Valid func(body []byte) bool
+	// Scoring turns on peer scoring, except in the Default profile. It is of
+	// little use without Valid.
+	Scoring bool
+
+	// Victims, if set, makes this node an attacker: what it broadcasts, and
+	// what [Node.Flood] sends, goes straight to these members and to no others.
+	// An attacker ignores Valid and Scoring.
+	Victims []broadcast.Member
+}
+
+func (c Config) check() error {
+	switch {
+	case len(c.Key) != ed25519.PrivateKeySize:
+		return fmt.Errorf("the key has %d bytes, not %d", len(c.Key), ed25519.PrivateKeySize)
+	case c.Conn == nil:
+		return errors.New("no socket")
+	case c.MaxMessageBytes < 1 || c.MaxMessageBytes > maxMessageLimit:
+		return fmt.Errorf("the message size limit %d is not between 1 and %d", c.MaxMessageBytes, maxMessageLimit)
+	case c.Profile < Default || c.Profile > Direct:
+		return fmt.Errorf("unknown profile %d", c.Profile)
+	}
+	return nil
+}
+
+func (c Config) attacks() bool { return len(c.Victims) > 0 }
