@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -95,6 +96,26 @@ func (s *Server) Address() string {
 		return unixPrefix + addr.String()
 	}
 	return addr.String()
+}
+
+// Observe passes on what the instances of a run announce, until ctx ends.
+func (s *Server) Observe(ctx context.Context, env Env, observe func(Event)) {
+	for seen := 0; ; seen++ {
+		entries, err := s.store.await(ctx, topicPrefix+env.eventsKey(), seen+1)
+		if err != nil {
+			return
+		}
+		var event Event
+		if json.Unmarshal([]byte(entries[seen]), &event) == nil {
+			observe(event)
+		}
+	}
+}
+
+// Forget frees the states and topics of a run that is over.
+func (s *Server) Forget(env Env) {
+	s.store.forget(statePrefix + env.key(""))
+	s.store.forget(topicPrefix + env.key(""))
 }
 
 // Close drops all clients and waits for their handlers.

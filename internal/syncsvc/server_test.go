@@ -140,4 +140,8 @@ func TestStoreIsBounded(t *testing.T) {
 		_, err = s.add("0", entry)
 	}
 	wantError(t, err, "stored bytes")
+
+	if s.forget(""); s.bytes != 0 || len(s.logs) != 0 {
+		t.Errorf("%d bytes in %d logs were not forgotten", s.bytes, len(s.logs))
+	}
 }

@@ -3,6 +3,7 @@ package syncsvc
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 )
 
@@ -70,6 +71,20 @@ func (s *store) await(ctx context.Context, name string, count int) ([]string, er
 		case <-grown:
 		case <-ctx.Done():
 			return nil, ctx.Err()
+		}
+	}
+}
+
+// forget drops the logs whose names begin with prefix.
+func (s *store) forget(prefix string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, l := range s.logs {
+		if strings.HasPrefix(name, prefix) {
+			for _, entry := range l.entries {
+				s.bytes -= len(entry) + entryOverheadBytes
+			}
+			delete(s.logs, name)
 		}
 	}
 }

@@ -1,0 +1,184 @@
+package hosts
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/slotcast/slotcast/internal/syncsvc"
+)
+
+// roster is what a coordinator knows of its workers and of the run in progress.
+// It reads no clock.
+type roster struct {
+	pace pace
+
+	mu      sync.Mutex
+	workers []*worker // in order of arrival
+	run     *seating
+	leaving bool
+}
+
+type worker struct {
+	id, name string
+	seen     time.Time
+	// busy is set while it is still at work on a run, even on one given up.
+	busy bool
+}
+
+// seating is a run whose workers are chosen.
+type seating struct {
+	assignment
+	dir   string
+	seats []*seat
+	// cause is why the run is failing, and secondary says that a better
+	// explanation may yet come.
+	cause     error
+	secondary bool
+}
+
+type seat struct {
+	*worker
+	uploading, done bool
+}
+
+func (s *seating) fail(cause error, secondary bool) {
+	if s.cause == nil || s.secondary && !secondary {
+		s.cause, s.secondary = cause, secondary
+	}
+}
+
+// seatOf returns nil unless the worker has a seat. The caller holds the lock.
+func (r *roster) seatOf(id string) (*seat, int) {
+	if r.run != nil {
+		for i, seat := range r.run.seats {
+			if seat.id == id {
+				return seat, i
+			}
+		}
+	}
+	return nil, 0
+}
+
+// hear takes a worker's report and answers it.
+func (r *roster) hear(now time.Time, from string, rep report) (order, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.workers = slices.DeleteFunc(r.workers, func(w *worker) bool {
+		return w.id != rep.Worker && now.Sub(w.seen) > r.pace.silence
+	})
+	i := slices.IndexFunc(r.workers, func(w *worker) bool { return w.id == rep.Worker })
+	if i < 0 {
+		if i = len(r.workers); i >= maxWorkers {
+			return order{}, fmt.Errorf("the coordinator is at its limit of %d instances", maxWorkers)
+		}
+		r.workers = append(r.workers, &worker{id: rep.Worker, name: printable(rep.Name, maxNameBytes) + " (" + from + ")"})
+	}
+	w := r.workers[i]
+	w.seen, w.busy = now, rep.Run != "" && !rep.Done
+
+	seat, _ := r.seatOf(w.id)
+	switch {
+	case seat == nil && w.busy:
+		return order{Stop: "the coordinator has given this run up"}, nil
+	case seat == nil && r.leaving:
+		r.workers = slices.Delete(r.workers, i, i+1)
+		return order{Leave: true}, nil
+	case seat == nil || seat.done:
+		return order{}, nil
+	case rep.Run != r.run.Run && r.run.cause == nil:
+		return order{Start: &r.run.assignment}, nil
+	case rep.Run != r.run.Run:
+		seat.done = true
+		return order{}, nil
+	}
+	if rep.Error != "" {
+		r.run.fail(fmt.Errorf("the instance on %s: %s", w.name, printable(rep.Error, maxTextBytes)), rep.Secondary)
+	}
+	if seat.done = rep.Done; !seat.done && r.run.cause != nil {
+		return order{Stop: r.run.cause.Error()}, nil
+	}
+	return order{}, nil
+}
+
+// present lists the workers that are free and calling. The caller holds the lock.
+func (r *roster) present(now time.Time) []*worker {
+	return slices.DeleteFunc(slices.Clone(r.workers), func(w *worker) bool {
+		return w.busy || now.Sub(w.seen) > r.pace.present
+	})
+}
+
+// begin seats workers for a run, or says who is there if they are too few.
+func (r *roster) begin(now time.Time, env syncsvc.Env, dir string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	present := r.present(now)
+	if len(present) < env.Instances {
+		names := make([]string, len(present))
+		for i, w := range present {
+			names[i] = w.name
+		}
+		return fmt.Errorf("%d of %d instances never arrived; present: %s",
+			env.Instances-len(present), env.Instances, cmp.Or(strings.Join(names, ", "), "none"))
+	}
+	r.run = &seating{dir: dir, assignment: assignment{Run: env.Run, Plan: env.Plan, Case: env.Case, Instances: env.Instances, Params: env.Params}}
+	for _, w := range present[:env.Instances] {
+		r.run.seats = append(r.run.seats, &seat{worker: w})
+	}
+	return nil
+}
+
+// stop makes the run in progress fail.
+func (r *roster) stop(cause error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.run.fail(cause, false)
+}
+
+// over reports whether every seat is done or lost.
+func (r *roster) over(now time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	over := true
+	for _, seat := range r.run.seats {
+		if !seat.done && now.Sub(seat.seen) > r.pace.silence {
+			seat.done = true
+			r.run.fail(fmt.Errorf("lost the instance on %s: it was silent for %v", seat.name, r.pace.silence), false)
+		}
+		over = over && seat.done
+	}
+	return over
+}
+
+// end closes the run in progress and returns why it failed, if it did.
+func (r *roster) end() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	cause := r.run.cause
+	r.run = nil
+	return cause
+}
+
+// admitUpload returns the run's folder and the worker's seat, once for each.
+func (r *roster) admitUpload(run, id string) (dir string, number int, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	seat, number := r.seatOf(id)
+	if seat == nil || r.run.Run != run || seat.uploading || seat.done {
+		return "", 0, errors.New("the coordinator expects no such upload")
+	}
+	seat.uploading = true
+	return r.run.dir, number, nil
+}
+
+// dismiss tells workers to leave, and reports whether all have heard it.
+func (r *roster) dismiss(now time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.leaving = true
+	return len(r.present(now)) == 0
+}
