@@ -69,12 +69,11 @@ func Analyze(ctx context.Context, dirs ...string) (*Results, error) {
 		return nil, printable{errors.Join(fmt.Errorf("%w in %s", ErrNoRuns, strings.Join(dirs, ", ")), err)}
 	}
 
-	experiments := study.Arrange(runs)
-	r := &Results{report: report.Report{Experiments: experiments, Claims: claims.Judge(experiments), Problems: report.Problems(experiments)}}
+	r := &Results{report: report.New(runs)}
 	if err != nil {
 		r.report.Problems = append(r.report.Problems, strings.Split(err.Error(), "\n")...)
 	}
-	for _, e := range experiments {
+	for _, e := range r.report.Experiments {
 		r.Runs = append(r.Runs, e.Runs...)
 	}
 	return r, nil

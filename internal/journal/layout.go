@@ -25,14 +25,13 @@ const (
 	journalSuffix = ".journal"
 )
 
-// maxNameRunes keeps a name of four-byte characters within a file name.
-const maxNameRunes = 40
+// maxNameBytes holds any scenario's name, and leaves room for a suffix.
+const maxNameBytes = 128
 
 // FileName turns a user's text into a harmless part of a file name. Different
 // texts may give the same name.
 func FileName(text string) string {
-	name := []rune(text)
-	name = name[:min(len(name), maxNameRunes)]
+	name := []rune(text[:min(len(text), maxNameBytes)])
 	for i, r := range name {
 		if !unicode.IsLetter(r) && !unicode.IsDigit(r) && (r != '-' || i == 0) {
 			name[i] = '_'

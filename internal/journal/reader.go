@@ -71,7 +71,7 @@ func (r *Reader) Next() (Record, error) {
 			return Record{}, r.err
 		}
 	}
-	r.err = r.end(at, len(b) > 0 && blank(b))
+	r.err = r.end(at, len(b) == recordBytes && blank(b))
 	return Record{}, r.err
 }
 

@@ -20,7 +20,8 @@ type Histogram struct {
 	octaves  [64 - precisionBits]*[octaveBuckets]int64
 	finite   int64
 	infinite int64
-	largest  time.Duration
+	// smallest and largest are exact, and bound what a bucket stands for.
+	smallest, largest time.Duration
 }
 
 func (h *Histogram) add(d time.Duration, count int64) {
@@ -30,6 +31,9 @@ func (h *Histogram) add(d time.Duration, count int64) {
 		h.octaves[octave] = new([octaveBuckets]int64)
 	}
 	h.octaves[octave][d>>max(octave-1, 0)%octaveBuckets] += count
+	if h.finite == 0 || d < h.smallest {
+		h.smallest = d
+	}
 	h.finite += count
 	h.largest = max(h.largest, d)
 }
@@ -44,7 +48,7 @@ func (h *Histogram) buckets() iter.Seq2[time.Duration, int64] {
 					width := time.Duration(1) << (octave - 1)
 					middle = (octaveBuckets+middle)*width + width/2
 				}
-				if counts[i] > 0 && !yield(min(middle, h.largest), counts[i]) {
+				if counts[i] > 0 && !yield(min(max(middle, h.smallest), h.largest), counts[i]) {
 					return
 				}
 			}

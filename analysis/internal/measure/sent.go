@@ -56,6 +56,7 @@ func (a *analyzer) readSent(ctx context.Context, in *instance) error {
 		t.partial = true
 	} else if in.ended && !s.sealed && !in.capped && len(in.failures) == 0 && !t.partial {
 		a.fail(in.Node, "the last journal was never closed, so its end may be missing")
+		t.partial = true
 	}
 	return a.countScheduled(ctx, in, timeline)
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/slotcast/slotcast/analysis/internal/claims"
 	"github.com/slotcast/slotcast/analysis/internal/figure"
-	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/internal/journal"
 )
@@ -23,38 +22,6 @@ var (
 	//go:embed page.css
 	pageStyle string
 )
-
-// A view is what the templates of the web page and of Markdown are given.
-type view struct {
-	Report
-	Sections       []section
-	NotRun         []string
-	Drops, Host    table
-	Facts          []fact
-	Method         string
-	SaturationRule string
-	Style          template.CSS
-}
-
-type section struct {
-	*study.Experiment
-	Conditions string
-	Results    table
-	Details    []table
-	Notes      []string
-	Figures    []*figure.Figure
-}
-
-func (r Report) view() view {
-	v := view{
-		Report: r, NotRun: claims.NotRun(r.Claims), Drops: dropsTable(r.Experiments), Host: hostTable(r.Experiments),
-		Facts: rerunFacts(r.Experiments), Method: claims.Method, SaturationRule: measure.SaturationRule, Style: template.CSS(pageStyle),
-	}
-	for _, e := range r.Experiments {
-		v.Sections = append(v.Sections, section{e, conditions(e), resultsTable(e), detailTables(e), notes(e), figure.Of(e)})
-	}
-	return v
-}
 
 // WritePage writes the figures and report.html into dir. The page holds a copy
 // of each figure, so that it can be sent on alone.
@@ -74,6 +41,7 @@ func (r Report) WritePage(dir string) error {
 		"image":   func(f *figure.Figure) template.URL { return images[f.Name] },
 		"verdict": verdict,
 		"class":   func(v claims.Verdict) string { return strings.ReplaceAll(string(v), " ", "-") },
+		"style":   func() template.CSS { return template.CSS(pageStyle) },
 		"join":    strings.Join,
 		"toml":    func(e *study.Experiment) string { return string(e.Spec.TOML()) },
 	}).Parse(pageTemplate)

@@ -18,8 +18,8 @@ import (
 // tends to bring on many, and summary.json has them all.
 const mostCauses = 4
 
-// Problems has a line for each broken guarantee and each failure.
-func Problems(experiments []*study.Experiment) []string {
+// problems has a line for each broken guarantee and each failure.
+func problems(experiments []*study.Experiment) []string {
 	var lines []string
 	for _, e := range experiments {
 		for _, r := range e.Runs {

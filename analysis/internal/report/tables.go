@@ -1,5 +1,3 @@
-// Package report presents analysed runs: as plain text, as a web page, and as
-// Markdown. All three are made from the same tables.
 package report
 
 import (

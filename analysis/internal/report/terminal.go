@@ -6,26 +6,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/slotcast/slotcast/analysis/internal/claims"
-	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
 )
-
-// A Report is everything there is to present.
-type Report struct {
-	Experiments []*study.Experiment
-	Claims      []claims.Claim
-	// Problems has what keeps the runs from being a success.
-	Problems []string
-}
-
-// Outcome says in a sentence whether the runs were a success.
-func (r Report) Outcome() string {
-	if len(r.Problems) > 0 {
-		return "Not every run finished with its guarantees intact."
-	}
-	return "Every run finished, and every guarantee that its backend gives held."
-}
 
 // WriteText writes the results for a terminal.
 func (r Report) WriteText(w io.Writer) error {
@@ -59,25 +41,6 @@ func (r Report) WriteText(w io.Writer) error {
 	line(r.Outcome())
 	_, err := io.WriteString(w, b.String())
 	return err
-}
-
-// verdict returns a claim's verdict, marked if the host was saturated.
-func verdict(c claims.Claim) string {
-	if c.HostSaturated {
-		return string(c.Verdict) + study.SaturatedMark
-	}
-	return string(c.Verdict)
-}
-
-// dissent returns the profiles against which a claim has another verdict.
-func dissent(c claims.Claim) []claims.Profile {
-	var others []claims.Profile
-	for _, p := range c.Profiles {
-		if p.Verdict != c.Verdict {
-			others = append(others, p)
-		}
-	}
-	return others
 }
 
 // aligned returns the table's lines, with names to the left of their column

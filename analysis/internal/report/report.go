@@ -1,0 +1,89 @@
+// Package report presents analysed runs: as plain text, as a web page, and as
+// Markdown. All three are made from the same tables.
+package report
+
+import (
+	"github.com/slotcast/slotcast/analysis/internal/claims"
+	"github.com/slotcast/slotcast/analysis/internal/figure"
+	"github.com/slotcast/slotcast/analysis/internal/measure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+)
+
+// A Report is everything there is to present.
+type Report struct {
+	Experiments []*study.Experiment
+	Claims      []claims.Claim
+	// Problems has what keeps the runs from being a success.
+	Problems []string
+}
+
+// New arranges runs into experiments and judges the claims.
+func New(runs []*measure.Run) Report {
+	experiments := study.Arrange(runs)
+	return Report{Experiments: experiments, Claims: claims.Judge(experiments), Problems: problems(experiments)}
+}
+
+// Outcome says in a sentence whether the runs were a success.
+func (r Report) Outcome() string {
+	if len(r.Problems) > 0 {
+		return "Not every run finished with its guarantees intact."
+	}
+	return "Every run finished, and every guarantee that its backend gives held."
+}
+
+// verdict returns a claim's verdict, marked if the host was saturated.
+func verdict(c claims.Claim) string {
+	if c.HostSaturated {
+		return string(c.Verdict) + study.SaturatedMark
+	}
+	return string(c.Verdict)
+}
+
+// dissent returns the profiles against which a claim has another verdict.
+func dissent(c claims.Claim) []claims.Profile {
+	var others []claims.Profile
+	for _, p := range c.Profiles {
+		if p.Verdict != c.Verdict {
+			others = append(others, p)
+		}
+	}
+	return others
+}
+
+// A view is what the templates of the web page and of Markdown are given.
+type view struct {
+	Report
+	Sections       []section
+	NotRun         []string
+	Drops, Host    table
+	Facts          []fact
+	Method         string
+	SaturationRule string
+}
+
+type section struct {
+	*study.Experiment
+	PaperSetup string
+	Conditions string
+	Results    table
+	Details    []table
+	Notes      []string
+	Figures    []*figure.Figure
+}
+
+func (r Report) view() view {
+	v := view{
+		Report: r, NotRun: claims.NotRun(r.Claims), Drops: dropsTable(r.Experiments), Host: hostTable(r.Experiments),
+		Facts: rerunFacts(r.Experiments), Method: claims.Method, SaturationRule: measure.SaturationRule,
+	}
+	for _, e := range r.Experiments {
+		s := section{Experiment: e, Conditions: conditions(e), Results: resultsTable(e), Details: detailTables(e), Notes: notes(e), Figures: figure.Of(e)}
+		for _, c := range r.Claims {
+			if c.Experiment == e && c.InPaper {
+				s.PaperSetup = c.PaperSetup
+			}
+		}
+		v.Sections = append(v.Sections, s)
+	}
+	return v
+}
