@@ -93,10 +93,10 @@ func TestMissingMessagesOverTime(t *testing.T) {
 	for recovery, left := range map[time.Duration]float64{500 * ms: 0, fixture.Lost: 12} {
 		missing := measure(t, fixture.Run{Spec: fixture.Small(t, crashOfNode1), Delay: constant(0), Recovery: recovery}).PerNode[1].Missing
 		near(t, "missing before the crash", missing.At(2.9), 0)
-		near(t, "missing after it", missing.At(7.2), 12)
+		near(t, "missing after it", missing.At(7.3), 12)
 		near(t, "missing at the end", missing.At(15), left)
 	}
-	aborting := fixture.Run{Spec: fixture.Small(t, crashOfNode1, "workload.lifetime=2s"), Delay: constant(0), Recovery: fixture.Lost}
+	aborting := fixture.Run{Spec: fixture.Small(t, crashOfNode1, "workload.lifetime=2200ms"), Delay: constant(0), Recovery: fixture.Lost}
 	near(t, "missing of those not yet aborted", measure(t, aborting).PerNode[1].Missing.At(7), 6)
 }
 

@@ -109,7 +109,7 @@ func TestRepeatsGiveConfidenceIntervals(t *testing.T) {
 	}
 	fixture.Run{Spec: fixture.Small(t), Seed: 9, Delay: constant(time.Second), Failure: &journal.Failure{Cause: "broke"}}.Write(t, out)
 	// The deviation is 2 ms, and t is 4.303 with two degrees of freedom.
-	mentions(t, table(t, analyze(t, out)), "52.0 ± 5.0 ms")
+	mentions(t, table(t, analyze(t, out)), "52.0±5.0 ms")
 }
 
 func TestScenariosThatDifferAreNotPooled(t *testing.T) {

@@ -123,9 +123,18 @@ func TestBadLinksIsAlsoJudgedAgainstTunedGossipSub(t *testing.T) {
 	s := named(t, "bad-links", "duration=25s", `faults=[{kind="outage", nodes=[1], at="1s", for="20s"}]`)
 	c := expect(t, "bad-links", claims.Reproduced, "lost 20.0%",
 		run{Spec: s}, run{Spec: s, Backend: gossip, Recovery: fixture.Lost}, run{Spec: s, Backend: scenario.GossipSubTuned})
-	if want := (claims.Profile{Backend: scenario.GossipSubTuned, Finding: claims.Finding{Verdict: claims.NotReproduced, Reason: "gossipsub-tuned lost nothing"}}); !slices.Equal(c.Profiles, []claims.Profile{want}) {
+	if want := (claims.Profile{Backend: scenario.GossipSubTuned, Finding: claims.Finding{Verdict: claims.NotReproduced, Reason: "gossipsub-tuned lost nothing, where the outages cut off 40.0%"}}); !slices.Equal(c.Profiles, []claims.Profile{want}) {
 		t.Errorf("other profiles: %v", c.Profiles)
 	}
+	s = named(t, "bad-links", "duration=100s", `faults=[{kind="outage", nodes=[1], at="1s", for="20s"}]`)
+	cutBothWays := func(send scenario.Send, from, to int) time.Duration {
+		if (from == 1 || to == 1) && send.At > time.Second && send.At < 21*time.Second {
+			return fixture.Lost
+		}
+		return 0
+	}
+	expect(t, "bad-links", claims.NotTestable, "lost 10.0%, where the outages cut off 10.0%", run{Spec: s}, run{Spec: s, Backend: gossip, Delay: cutBothWays})
+	expect(t, "bad-links", claims.NotReproduced, "lost nothing", run{Spec: s}, run{Spec: s, Backend: gossip})
 	s = named(t, "bad-links", `faults=[{kind="outage", nodes=[1], at="1s", for="2s"}]`)
 	expect(t, "bad-links", claims.NotTestable, "no outage was as long", run{Spec: s}, run{Spec: s, Backend: gossip, Recovery: fixture.Lost})
 }

@@ -61,21 +61,47 @@ var badLinks = rule{
 		Paper:      "none against over 15% lost",
 		PaperSetup: "31 nodes, 200 kB at 1/s, 50 ms each way; from 180 s to 520 s, every 30 s, a 20% chance of an outage of 20 s",
 		Rule: fmt.Sprintf("icp2p accepts and delivers everything, and GossipSub loses over %.0f%% of what it owes. A smaller loss is not testable "+
-			"if no outage was as long as the paper's, and nor is one with deliveries still arriving when the drain ended.", paperBadLinksLoss*100),
+			"if no outage was as long as the paper's, or if the outages cut off no more than that share and GossipSub lost over half of it. "+
+			"Nor is a larger one with deliveries still arriving when the drain ended.", paperBadLinksLoss*100),
 	},
 	show: showLost,
 	judge: func(ours, other *measure.Run) Finding {
 		if f, broken := undelivered(ours); broken {
 			return f
 		}
+		exposed := cutOff(other)
+		reason := lost(other) + ", where the outages cut off " + text.Percent(exposed)
 		switch {
 		case other.Lost() > paperBadLinksLoss && other.StillArriving:
 			return stillArriving(other)
 		case other.Lost() <= paperBadLinksLoss && !hasFault(other, scenario.Outage, paperOutage):
 			return untestable(lost(other) + ", but no outage was as long as the paper's")
+		case other.Lost() <= paperBadLinksLoss && exposed <= paperBadLinksLoss && other.Lost() > exposed/2:
+			return untestable(reason + ": too little to lose as much as in the paper")
 		}
-		return holdsIf(other.Lost() > paperBadLinksLoss, lost(other))
+		return holdsIf(other.Lost() > paperBadLinksLoss, reason)
 	},
+}
+
+// cutOff returns the share of production in which a pair of nodes could not
+// reach each other, averaged over the pairs.
+func cutOff(r *measure.Run) float64 {
+	const moments = 1000
+	windows, n := r.Spec.Windows(r.Seed), float64(r.Nodes)
+	var share float64
+	for i := range time.Duration(moments) {
+		at, away := r.Spec.Duration*(2*i+1)/(2*moments), map[int]bool{}
+		for _, w := range windows {
+			for _, node := range w.Nodes {
+				if w.Kind == scenario.Outage && w.At <= at && at < w.End() {
+					away[node] = true
+				}
+			}
+		}
+		present := n - float64(len(away))
+		share += (1 - present*(present-1)/(n*(n-1))) / moments
+	}
+	return share
 }
 
 var crash = rule{

@@ -2,9 +2,13 @@ package figure
 
 import (
 	"bytes"
+	"fmt"
+	"html"
 	"image/color"
 	"io"
+	"regexp"
 	"slices"
+	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -32,8 +36,19 @@ const (
 // SVG draws the figure.
 func (f *Figure) SVG() ([]byte, error) {
 	data, err := f.render(vgsvg.New(width, f.height()))
-	// Arial has the same metrics, for a reader who lacks the font.
-	return bytes.ReplaceAll(data, []byte("font-family:Liberation Sans;"), []byte("font-family:Liberation Sans,Arial,Helvetica,sans-serif;")), err
+	return svgText.ReplaceAllFunc(data, pinText), err
+}
+
+var svgText = regexp.MustCompile(`style="[^"]*font-size:([\d.]+)px[^"]*">([^<]*)</text>`)
+
+// pinText gives a text the width that the layout allowed for it, since a
+// reader who lacks the font may be shown a wider one.
+func pinText(element []byte) []byte {
+	parts := svgText.FindSubmatch(element)
+	size, _ := strconv.ParseFloat(string(parts[1]), 64) // The pattern has matched a number.
+	length := lettering(vg.Length(size), 0, 0).Width(html.UnescapeString(string(parts[2])))
+	return fmt.Appendf(nil, `font-family="Liberation Sans,Arial,Helvetica,sans-serif" font-size="%s" textLength="%.1f" lengthAdjust="spacingAndGlyphs">%s</text>`,
+		parts[1], length, parts[2])
 }
 
 // PDF draws the figure, with its font embedded.

@@ -55,12 +55,23 @@ func missingAt(r *measure.Run, nodes []int) measure.Series {
 	for _, node := range nodes {
 		curves = append(curves, r.PerNode[node].Missing)
 	}
-	return average(curves)
+	return corners(average(curves))
+}
+
+// corners leaves out the points within level stretches.
+func corners(s measure.Series) measure.Series {
+	var kept measure.Series
+	for i, p := range s {
+		if i == 0 || i == len(s)-1 || p.Y != s[i-1].Y || p.Y != s[i+1].Y {
+			kept = append(kept, p)
+		}
+	}
+	return kept
 }
 
 func missing(e *study.Experiment) *Figure {
 	t := newTimeline(e)
-	p := panel{x: axis{label: timeLabel}, y: axis{label: "messages missing at a node (mean)"}}
+	p := panel{x: axis{label: timeLabel}, y: axis{label: "messages missing per node"}}
 	eventful := len(t.shades()) > 0 || len(e.Spec.Network.SlowNodes) > 0
 	for g, r := range t.runs {
 		p.lines = append(p.lines, lineOf(g, missingAt(r, e.Spec.HonestNodes())))
@@ -71,8 +82,8 @@ func missing(e *study.Experiment) *Figure {
 	}
 	return &Figure{
 		Kind: Missing, Title: "Missing messages over time", panels: []panel{p}, shades: t.shades(),
-		Caption: fmt.Sprintf("Messages that were sent, are not aborted and have not arrived, averaged over the honest nodes, with seed %d. "+
-			"Those on their way count too. Production ends at %g s, and a line ends with its run.", t.seed, e.Spec.Duration.Seconds()),
+		Caption: fmt.Sprintf("Messages that were sent over %s ago, are not aborted and have not arrived, averaged over the honest nodes, with seed %d. "+
+			"Production ends at %g s, and a line ends with its run.", text.Millis.Format(measure.Overdue(e.Spec).Seconds()*1000), t.seed, e.Spec.Duration.Seconds()),
 	}
 }
 

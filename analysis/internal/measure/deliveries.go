@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/slotcast/slotcast/plans/scenario"
 )
 
 const (
@@ -27,6 +29,7 @@ type deliveries struct {
 	// quorum and everyone are numbers of holders besides the sender.
 	quorum, everyone int
 	toQuorum, toAll  Histogram
+	overdue          time.Duration
 	lastArrival      time.Duration
 	early            int64 // arrivals before their message was due
 }
@@ -36,7 +39,17 @@ type interval struct {
 	arrivedBytes int64
 }
 
+// Overdue returns how long after it is sent a message counts as missing rather
+// than as on its way: two of the longest round trips.
+func Overdue(s *scenario.Scenario) time.Duration {
+	if len(s.Network.Matrix) == 0 {
+		return 4 * s.Network.Latency
+	}
+	return 4 * slices.Max(slices.Concat(s.Network.Matrix...))
+}
+
 func (a *analyzer) prepareDeliveries() {
+	a.overdue = Overdue(a.spec)
 	a.classes = make([]tally, len(a.spec.Classes()))
 	// An interval shorter than a sender's period would be mostly chance.
 	meanRate := a.spec.RateAt(a.spec.Duration / 2)
@@ -89,7 +102,7 @@ func (a *analyzer) count(node int, m *message, arrival time.Duration) {
 	if m.state&aborted != 0 {
 		withdrawn = m.due + a.workloads[m.class].Lifetime
 	}
-	a.receivers[node].add(m, arrival, withdrawn)
+	a.receivers[node].add(m, m.due+a.overdue, arrival, withdrawn)
 	a.classes[m.class].add(m, arrival)
 	a.intervalAt(m.due).add(m, arrival)
 }

@@ -62,15 +62,16 @@ func newReceiver(span time.Duration, faultEnds []time.Duration) receiver {
 	}
 }
 
-// add counts one message, which is wanted until it is withdrawn.
-func (r *receiver) add(m *message, arrival, withdrawn time.Duration) {
+// add counts one message. It is missing from when it is overdue until it
+// arrives or is withdrawn.
+func (r *receiver) add(m *message, overdue, arrival, withdrawn time.Duration) {
 	r.tally.add(m, arrival)
 	if i, _ := slices.BinarySearch(r.faultEnds, m.due); m.owed() && i < len(r.faultEnds) {
 		r.lastArrivals[i] = max(r.lastArrivals[i], arrival)
 	}
-	if m.state&accepted != 0 {
-		r.change(m.due, +1)
-		r.change(max(m.due, min(arrival, withdrawn)), -1)
+	if until := min(arrival, withdrawn); m.state&accepted != 0 && until > overdue {
+		r.change(overdue, +1)
+		r.change(until, -1)
 	}
 }
 

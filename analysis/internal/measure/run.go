@@ -180,7 +180,7 @@ type Node struct {
 	MemoryBoundBytes int64   `json:"memory_bound_bytes,omitempty"`
 	Capped           bool    `json:"capped,omitempty"`
 
-	// Missing is the number of live messages that the node lacks.
+	// Missing is the number of overdue messages that the node lacks.
 	Missing Series `json:"-"`
 	// RSS and Heap are in bytes, and CPU in seconds used since production began.
 	RSS  Series `json:"-"`

@@ -69,7 +69,7 @@ func plusMinus(figure string, margin float64) string {
 		return ""
 	}
 	_, decimals, _ := strings.Cut(figure, ".")
-	return " ± " + strconv.FormatFloat(margin, 'f', len(decimals), 64)
+	return "±" + strconv.FormatFloat(margin, 'f', len(decimals), 64)
 }
 
 // Percent writes a share. It says 0% and 100% only of exactly none and all.

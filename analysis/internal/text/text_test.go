@@ -11,7 +11,7 @@ func TestWording(t *testing.T) {
 		{Bytes.Format(999_800), "1.00 MB"},
 		{Millis.Format(0.0421), "0.0421 ms"},
 		{Millis.Format(99.97), "100 ms"},
-		{Millis.Interval(1500, 250), "1.50 ± 0.25 s"},
+		{Millis.Interval(1500, 250), "1.50±0.25 s"},
 		{Millis.Format(math.Inf(1)), "never"},
 		{Millis.Format(math.NaN()), "-"},
 		{Percent(1), "100%"},
