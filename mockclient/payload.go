@@ -1,0 +1,98 @@
+package mockclient
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/zeebo/xxh3"
+)
+
+// HeaderBytes is the length of the shortest payload.
+const HeaderBytes = 32
+
+// A payload is a header and then pseudo-random bytes. The checksum covers all
+// that follows it.
+const (
+	checksumAt = 0
+	seqAt      = 8
+	sizeAt     = 12
+	dueAt      = 16 // 48 bits of nanoseconds, which is 78 hours
+	senderAt   = 22
+	abortAt    = 24 // likewise
+	flagsAt    = 30
+
+	timeMask = 1<<48 - 1
+	pushFlag = 1
+)
+
+var order = binary.LittleEndian
+
+// A header names a message, and carries what a relay needs to know of it.
+type header struct {
+	sender  int
+	seq     uint64
+	at      time.Duration
+	abortAt time.Duration
+	push    bool
+}
+
+// Payload returns the body of a sender's message. It is a pure function of its
+// arguments, and all but the header is incompressible.
+func Payload(seed uint64, sender int, send Send) []byte {
+	body := make([]byte, max(send.Size, HeaderBytes))
+	order.PutUint32(body[seqAt:], uint32(send.Seq))
+	order.PutUint64(body[dueAt:], uint64(send.At)&timeMask)
+	order.PutUint64(body[abortAt:], uint64(send.AbortAt)&timeMask)
+	order.PutUint32(body[sizeAt:], uint32(len(body)))
+	order.PutUint16(body[senderAt:], uint16(sender))
+	if send.Push {
+		body[flagsAt] = pushFlag
+	}
+	fill(body[HeaderBytes:], xxh3.HashSeed(body[seqAt:HeaderBytes], seed))
+	order.PutUint64(body[checksumAt:], xxh3.HashSeed(body[seqAt:], seed))
+	return body
+}
+
+// fill writes the SplitMix64 sequence, which costs far less than sending it.
+func fill(b []byte, state uint64) {
+	const step = 0x9e3779b97f4a7c15
+	for ; len(b) >= 8; b = b[8:] {
+		state += step
+		order.PutUint64(b, mix(state))
+	}
+	var tail [8]byte
+	order.PutUint64(tail[:], mix(state+step))
+	copy(b, tail[:])
+}
+
+func mix(x uint64) uint64 {
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+// readHeader reports false for a body that does not look like a payload.
+func readHeader(body []byte) (header, bool) {
+	if len(body) < HeaderBytes || int64(order.Uint32(body[sizeAt:])) != int64(len(body)) {
+		return header{}, false
+	}
+	return header{
+		sender:  int(order.Uint16(body[senderAt:])),
+		seq:     uint64(order.Uint32(body[seqAt:])),
+		at:      time.Duration(order.Uint64(body[dueAt:]) & timeMask),
+		abortAt: time.Duration(order.Uint64(body[abortAt:]) & timeMask),
+		push:    body[flagsAt] == pushFlag,
+	}, true
+}
+
+// intact checks a body whose header could be read.
+func intact(seed uint64, body []byte) bool {
+	return order.Uint64(body[checksumAt:]) == xxh3.HashSeed(body[seqAt:], seed)
+}
+
+// WellFormed reports whether a body has the form of a payload, which an
+// attacker's junk has not. It does not verify the content.
+func WellFormed(body []byte) bool {
+	_, ok := readHeader(body)
+	return ok
+}

@@ -1,0 +1,63 @@
+package mockclient
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/internal/journal"
+)
+
+func (c *Client) receive(ctx context.Context) error {
+	for {
+		delivery, err := c.config.Backend.Receive(ctx)
+		select {
+		case <-ctx.Done():
+			return nil
+		default:
+		}
+		if err != nil {
+			return fmt.Errorf("receive: %w", err)
+		}
+		if err := c.take(ctx, delivery); err != nil {
+			return err
+		}
+	}
+}
+
+// take verifies and journals one delivery, and passes it on to be relayed.
+func (c *Client) take(ctx context.Context, d broadcast.Delivery) error {
+	group := c.config.Group
+	record := journal.Record{Kind: journal.Corrupt, Time: time.Now().UnixNano(), Sender: journal.NoNode, Size: len(d.Body)}
+	h, readable := readHeader(d.Body)
+	readable = readable && h.sender < len(group)
+	if readable {
+		record.Sender, record.Seq = h.sender, h.seq
+	}
+	switch {
+	case readable && group[h.sender].Attacker, !readable && c.attackers[d.From]:
+		return nil // Junk, which claims to be no honest node's message.
+	case !readable || !intact(c.config.Seed, d.Body):
+		c.corrupt.Add(1)
+		return c.journal.Append(record)
+	case h.sender == c.config.Node && c.config.Relay:
+		return nil // A peer's copy of this node's own message.
+	}
+	record.Kind = journal.Delivered
+	if err := c.journal.Append(record); err != nil {
+		return err
+	}
+	if c.config.Latency != nil {
+		c.config.Latency(time.Since(c.start) - h.at)
+	}
+	c.delivered.Add(1)
+	c.deliveredBytes.Add(int64(len(d.Body)))
+	if h.sender != c.config.Node && c.inbox.add(h) && c.config.Relay {
+		select {
+		case c.relays <- outgoing{header: h, message: broadcast.Message{Body: d.Body, Label: d.Label, Push: h.push}}:
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
