@@ -8,7 +8,7 @@
 // waits out the drain. What it leaves in its folder is all that analysis needs.
 //
 // The child is this same executable with the single argument NodeArgument, so a
-// program that calls Run must hand that case to NodeMain.
+// program that calls Run must hand that case to NodeMain, as Dispatch does.
 package instance
 
 import (
@@ -20,9 +20,6 @@ import (
 
 	"github.com/slotcast/slotcast/internal/syncsvc"
 )
-
-// NodeArgument is the argument with which an instance starts its node.
-const NodeArgument = "node"
 
 // DefaultPatience is how long an instance waits for the others at each step.
 const DefaultPatience = 60 * time.Second

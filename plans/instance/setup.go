@@ -1,0 +1,206 @@
+package instance
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/internal/journal"
+	"github.com/slotcast/slotcast/internal/node"
+	"github.com/slotcast/slotcast/internal/process"
+	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// The warm-up, from the moment that the last node is connected to the start of
+// production, is the same for every backend. It leaves all instances time to
+// hear of the start.
+const (
+	warmUp        = 400 * time.Millisecond
+	warmUpPerNode = 10 * time.Millisecond
+)
+
+// prepare makes the link, the folder and the sockets.
+func (r *run) prepare(ctx context.Context) error {
+	ip := r.ownIP()
+	linkErr := r.openLink(ctx, ip)
+	described := r.Describe(r.Env.Run)
+	if r.link != nil {
+		described.Shaper = r.link.Name()
+	} else if linkErr == nil {
+		described.Shaper = ShaperSocket
+	}
+	err := journal.WriteInstance(r.dir, journal.Instance{Run: described, Node: r.index}, r.Scenario.TOML())
+	if err == nil {
+		r.log, err = journal.CreateInstanceLog(r.dir)
+	}
+	if err = errors.Join(linkErr, err); err != nil {
+		return err
+	}
+	if r.Backend == scenario.ICP2P && r.Scenario.Persistent() {
+		if r.scratch, err = makeScratch(r.Env.TempPath); err != nil {
+			return fmt.Errorf("make a folder for the pool: %w", err)
+		}
+	}
+	if r.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0))); err != nil {
+		return err
+	}
+	if r.socket, err = process.Detach(r.udp); err != nil {
+		return err
+	}
+	return r.openMetrics(ctx, ip)
+}
+
+func makeScratch(parent string) (string, error) {
+	if parent != "" {
+		if err := os.MkdirAll(parent, 0o755); err != nil {
+			return "", err
+		}
+	}
+	return os.MkdirTemp(parent, "pool-")
+}
+
+func (r *run) ownIP() netip.Addr {
+	if r.IP.IsValid() {
+		return r.IP
+	}
+	addrs, _ := net.InterfaceAddrs() // Without them, the sync service shows the way.
+	for _, addr := range addrs {
+		if prefix, err := netip.ParsePrefix(addr.String()); err == nil && r.Env.Subnet.Contains(prefix.Addr()) {
+			return prefix.Addr()
+		}
+	}
+	if local, ok := r.sync.LocalAddr().(*net.TCPAddr); ok {
+		return local.AddrPort().Addr().Unmap()
+	}
+	return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+}
+
+func (r *run) openMetrics(ctx context.Context, own netip.Addr) (err error) {
+	if r.Metrics == "" {
+		return nil
+	}
+	if r.MetricsSocket == nil {
+		if r.MetricsSocket, err = ListenForMetrics(r.Metrics); err != nil {
+			return err
+		}
+	}
+	listener, err := net.FileListener(r.MetricsSocket)
+	if err != nil {
+		return fmt.Errorf("the socket for metrics: %w", err)
+	}
+	defer listener.Close()
+	addr, err := netip.ParseAddrPort(listener.Addr().String())
+	if err != nil {
+		return fmt.Errorf("the socket for metrics: %w", err)
+	}
+	if addr.Addr().IsUnspecified() {
+		addr = netip.AddrPortFrom(own, addr.Port())
+	}
+	r.tell(ctx, Status{Node: r.index, Metrics: addr}.event())
+	return nil
+}
+
+// ListenForMetrics returns a socket for Config.MetricsSocket, on a free port of
+// the given IP address.
+func ListenForMetrics(ip string) (*os.File, error) {
+	addr, err := netip.ParseAddr(ip)
+	if err != nil {
+		return nil, fmt.Errorf("metrics are served on an IP address such as 127.0.0.1, without a port, and not on %q", ip)
+	}
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(addr, 0)))
+	if err != nil {
+		return nil, fmt.Errorf("serve metrics: %w", err)
+	}
+	defer listener.Close()
+	return process.Detach(listener)
+}
+
+// meet learns the others' keys and addresses, and how their clocks relate.
+func (r *run) meet(ctx context.Context) (err error) {
+	if _, r.key, err = ed25519.GenerateKey(nil); err != nil {
+		return err
+	}
+	own := node.Peer{Key: broadcast.KeyOf(r.key)}
+	if own.Addr, err = netip.ParseAddrPort(r.udp.LocalAddr().String()); err != nil {
+		return err
+	}
+	arriving, cancel := context.WithTimeout(ctx, r.Arrival)
+	defer cancel()
+	if r.group, err = syncsvc.Exchange(arriving, r.sync, "arrived", r.index, own); err != nil {
+		return fmt.Errorf("after %s: %w", r.Arrival, err)
+	}
+	comparing, cancel := context.WithTimeout(ctx, r.Patience)
+	defer cancel()
+	if r.offset, err = syncsvc.EstimateOffset(comparing, r.sync, r.index); err != nil {
+		return fmt.Errorf("compare clocks: %w", err)
+	}
+	return r.log.Write(journal.Event{Clock: &journal.Clock{Offset: -r.offset.Ahead, Error: r.offset.Error}})
+}
+
+// await waits until every instance has reached the step.
+func (r *run) await(ctx context.Context, step string) error {
+	ctx, cancel := context.WithTimeout(ctx, r.Patience)
+	defer cancel()
+	return syncsvc.Meet(ctx, r.sync, step, r.index)
+}
+
+// launch starts the node, and agrees with the others when production starts.
+func (r *run) launch(ctx context.Context) error {
+	r.enter(ctx, Connecting)
+	if err := r.startNode(0, nil); err != nil {
+		return err
+	}
+	select {
+	case _, alive := <-r.child.Reports: // Ready is the only one so far.
+		if !alive {
+			return r.child.Err()
+		}
+	case <-time.After(r.Patience):
+		return fmt.Errorf("%s had not connected to all its peers after %s", r.Backend, r.Patience)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	// Longer than the wait above, whose error says more.
+	agreeing, cancel := context.WithTimeout(ctx, 2*r.Patience)
+	defer cancel()
+	times, err := syncsvc.Exchange(agreeing, r.sync, "connected", r.index, time.Now().Add(-r.offset.Ahead).UnixNano())
+	if err != nil {
+		return err
+	}
+	start := time.Unix(0, slices.Max(times)).Add(r.offset.Ahead + warmUp + warmUpPerNode*time.Duration(len(times)))
+	now := time.Now()
+	r.start = now.Add(start.Sub(now)) // with a monotonic reading
+	r.child.Begin(r.start)
+	return r.log.Write(journal.Event{Time: r.start, Start: true})
+}
+
+// startNode starts the incarnation that is due at the given time.
+func (r *run) startNode(at time.Duration, cut []int) (err error) {
+	config := node.Config{
+		Scenario: r.Scenario.TOML(), Backend: r.Backend, Seed: r.Seed,
+		Group: r.group, Node: r.index, Key: r.key,
+		Dir: r.dir, Incarnation: r.incarnations, From: at,
+		Shape: r.link == nil, Cut: cut, Profile: r.Profile,
+	}
+	for _, state := range r.Scenario.Timeline(r.Seed, r.index) {
+		if state.Down && state.At >= at {
+			config.Until = max(state.At, 1) // Zero would mean no end.
+			break
+		}
+	}
+	if r.scratch != "" {
+		config.PoolPath = filepath.Join(r.scratch, "validated.pool")
+	}
+	r.incarnations++
+	r.child, err = node.Start(config, r.socket, r.MetricsSocket)
+	return err
+}
