@@ -100,8 +100,8 @@ func (s Suite) adopt(m manifest) error {
 	if _, err := os.Lstat(path); err == nil && s.Resume {
 		return s.checkSame(path, m)
 	}
-	if name := ResultIn(s.Out); name != "" {
-		return fmt.Errorf("%s already holds results (%s), which are never overwritten: choose another folder with --out", s.Out, name)
+	if err := CheckUnused(s.Out); err != nil {
+		return err
 	}
 	data, err := json.MarshalIndent(m, "", "  ")
 	if err != nil {
@@ -110,15 +110,20 @@ func (s Suite) adopt(m manifest) error {
 	return journal.WriteFile(path, append(data, '\n'))
 }
 
-// ResultIn returns the name of an entry in dir that a suite or a report would
-// write over, or "" if there is none.
-func ResultIn(dir string) string {
-	for _, name := range []string{journal.SummaryFile, journal.ReportFile, journal.FiguresDir, "runs", suiteFile} {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return name
+// CheckUnused returns an error if dir holds anything that a suite or a report
+// would write over.
+func CheckUnused(dir string) error {
+	entries, err := os.ReadDir(dir)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("the output folder: %w", err)
+	}
+	written := []string{journal.SummaryFile, journal.ReportFile, journal.FiguresDir, "runs", suiteFile}
+	for _, entry := range entries {
+		if name := entry.Name(); slices.Contains(written, name) || strings.HasSuffix(name, "."+journal.ScenarioFile) {
+			return fmt.Errorf("%s already holds results (%s), which are never overwritten: choose another folder with --out", dir, name)
 		}
 	}
-	return ""
+	return nil
 }
 
 func (s Suite) checkSame(path string, m manifest) error {
