@@ -1,0 +1,102 @@
+package docker
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const (
+	// answerTimeout is how long an engine gets to show that it is there.
+	answerTimeout = 20 * time.Second
+	// commandTimeout bounds any other command that should not take long.
+	commandTimeout = 5 * time.Minute
+)
+
+// ErrNoEngine reports that there is no Docker engine to talk to.
+var ErrNoEngine = errors.New("no Docker engine")
+
+// command prepares a call of Docker's own client, which knows the user's
+// contexts and credentials.
+func command(ctx context.Context, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, "docker", args...)
+	// Ctrl-C is ours to handle, in order.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.WaitDelay = time.Second
+	return cmd
+}
+
+// call is one command that runs to its end even after Ctrl-C, because the engine
+// would finish it anyway, and what it makes must exist before it is removed.
+type call struct {
+	args []string
+	// env adds to the client's environment.
+	env   []string
+	stdin io.Reader
+}
+
+func docker(args ...string) (string, error) { return call{args: args}.run() }
+
+func (c call) run() (string, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
+	defer cancel()
+	cmd := command(ctx, c.args...)
+	cmd.Env, cmd.Stdin = append(os.Environ(), c.env...), c.stdin
+	out, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("docker %s: %s", c.args[0], complaint(err))
+	}
+	return strings.TrimSpace(string(out)), nil
+}
+
+// complaint is the first line that a failed command wrote, warnings aside.
+func complaint(err error) string {
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		for line := range bytes.Lines(exit.Stderr) {
+			if line = bytes.TrimSpace(line); len(line) > 0 && !bytes.HasPrefix(line, []byte("WARNING")) {
+				return string(line)
+			}
+		}
+	}
+	return err.Error()
+}
+
+// engine is what `docker info` says of the machine that runs containers.
+type engine struct {
+	OSType       string
+	Architecture string
+	NCPU         int
+	MemTotal     int64
+	ServerErrors []string
+}
+
+func findEngine(ctx context.Context) (engine, error) {
+	if _, err := exec.LookPath("docker"); err != nil {
+		return engine{}, fmt.Errorf("%w: the docker command is not on PATH", ErrNoEngine)
+	}
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	var e engine
+	out, err := command(ctx, "info", "--format", "{{json .}}").Output()
+	err = cmp.Or(err, json.Unmarshal(out, &e))
+	switch {
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+		return e, fmt.Errorf("%w: no answer in %v", ErrNoEngine, answerTimeout)
+	case len(e.ServerErrors) > 0:
+		return e, fmt.Errorf("%w: %s", ErrNoEngine, strings.Join(strings.Fields(e.ServerErrors[0]), " "))
+	case err != nil:
+		return e, fmt.Errorf("%w: %s", ErrNoEngine, complaint(err))
+	case e.OSType != "linux":
+		return e, fmt.Errorf("%w for Linux containers: this one runs %q", ErrNoEngine, e.OSType)
+	}
+	return e, nil
+}
