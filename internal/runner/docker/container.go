@@ -9,8 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/slotcast/slotcast/internal/archive"
@@ -88,14 +86,7 @@ func saveAll(names []string, dir string) error {
 	return <-errs
 }
 
-// save moves a folder into dir only once it is whole, and leaves alone one that
-// an earlier attempt brought.
 func save(name, dir string) error {
-	staging := filepath.Join(dir, name+".partial")
-	if err := os.RemoveAll(staging); err != nil {
-		return err
-	}
-	defer os.RemoveAll(staging)
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	var stderr bytes.Buffer
@@ -108,7 +99,7 @@ func save(name, dir string) error {
 	if err != nil {
 		return err
 	}
-	if err = archive.Unpack(ctx, out, staging, archive.MaxBytes); err != nil {
+	if err = archive.Merge(ctx, out, dir); err != nil {
 		cancel()
 	}
 	if err = cmp.Or(err, cp.Wait()); err != nil {
@@ -117,13 +108,6 @@ func save(name, dir string) error {
 			return nil // Somebody removed it, and the run has failed for that.
 		case text != "":
 			return errors.New(text)
-		}
-		return err
-	}
-	entries, err := os.ReadDir(staging)
-	for _, entry := range entries {
-		if err := os.Rename(filepath.Join(staging, entry.Name()), filepath.Join(dir, entry.Name())); err != nil && !errors.Is(err, os.ErrExist) {
-			return err
 		}
 	}
 	return err

@@ -7,10 +7,10 @@
 package docker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 
 	"github.com/dustin/go-humanize"
 
@@ -72,10 +72,7 @@ func (*Runner) Name() string { return "docker" }
 
 // Check implements [runner.Runner].
 func (r *Runner) Check(job runner.Job) error {
-	if ip, err := netip.ParseAddr(job.Metrics); err == nil && !ip.IsUnspecified() {
-		return fmt.Errorf("nobody can reach %s inside a container: use --metrics=0.0.0.0", ip)
-	}
-	return job.Scenario.CheckMemory(job.Backend, r.engine.MemTotal)
+	return cmp.Or(job.CheckRemoteMetrics(), job.Scenario.CheckMemory(job.Backend, r.engine.MemTotal))
 }
 
 // Run implements [runner.Runner].

@@ -18,7 +18,7 @@ import (
 const (
 	// StatusPath gives a [Status] at GET.
 	StatusPath = "/v1/status"
-	// StopPath ends the run early at POST.
+	// StopPath ends the run early at POST, and also gives a [Status].
 	StopPath = "/v1/stop"
 	// ResultsPath gives the uploaded folders as one archive at GET.
 	ResultsPath = "/v1/results"
@@ -53,7 +53,10 @@ func RunStation(ctx context.Context, listener net.Listener, env syncsvc.Env, wai
 	c := &Coordinator{roster: roster{pace: defaultPace()}, wait: wait}
 	err := c.serve(listener, env.Token, map[string]http.Handler{
 		"GET " + StatusPath: http.HandlerFunc(s.serveStatus),
-		"POST " + StopPath:  http.HandlerFunc(func(http.ResponseWriter, *http.Request) { stop(errors.New("the runner stopped the run")) }),
+		"POST " + StopPath: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			stop(errors.New("the runner stopped the run"))
+			s.serveStatus(w, r)
+		}),
 		"GET " + ResultsPath: http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			limitTime(w, uploadTimeout)
 			if archive.Pack(w, env.OutputsPath) != nil {

@@ -1,0 +1,67 @@
+// Package sizing estimates what one node of a scenario needs of its machine,
+// for the requests that a cluster schedules by.
+package sizing
+
+import (
+	"math"
+
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+// Needs are one node's, with the instance that watches it.
+type Needs struct {
+	MilliCPU    int64
+	MemoryBytes int64
+}
+
+// cost is the processor time, in seconds, that a node spends for each message
+// and each byte delivered to it, its own sending included.
+type cost struct{ message, byte float64 }
+
+// The costs are measured ones, rounded up; docs/paper-scale.md tells how. A
+// mesh sends each message several times over.
+var (
+	direct = cost{message: 200e-6, byte: 15e-9}
+	mesh   = cost{message: 1000e-6, byte: 100e-9}
+)
+
+const (
+	idleMilliCPU = 100
+	// headroom keeps a node clear of saturation.
+	headroom = 1.5
+	// memoryStep is what memory is rounded up to.
+	memoryStep = 64 << 20
+)
+
+// Of returns the needs of the hungriest of the scenario's backends, so that all
+// of them are compared on equal pods.
+func Of(s *scenario.Scenario) Needs {
+	var needs Needs
+	for _, backend := range s.Backends {
+		needs.MilliCPU = max(needs.MilliCPU, idleMilliCPU*(1+int64(math.Round(headroom*cores(s, backend)*1000/idleMilliCPU))))
+		needs.MemoryBytes = max(needs.MemoryBytes, (s.MemoryEstimate(backend).PerNode/memoryStep+1)*memoryStep)
+	}
+	return needs
+}
+
+func cores(s *scenario.Scenario, backend scenario.Backend) float64 {
+	c := direct
+	if backend == scenario.GossipSub || backend == scenario.GossipSubTuned {
+		c = mesh
+	}
+	var total float64
+	add := func(senders int, rate float64, size int) {
+		total += float64(senders) * rate * (c.message + c.byte*float64(size))
+	}
+	for _, w := range s.Classes() {
+		senders := len(w.Senders)
+		if w.Senders == nil {
+			senders = len(s.HonestNodes())
+		}
+		add(senders, max(w.Rate, w.RampTo), w.Size)
+	}
+	for _, attack := range s.Attackers {
+		add(len(attack.Nodes), attack.Rate, attack.Size)
+	}
+	return total
+}
