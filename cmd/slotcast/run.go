@@ -97,12 +97,21 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 	switch {
 	case errors.Is(runErr, runner.ErrRefused):
 		return runErr
+	case errors.Is(runErr, runner.ErrUnrecorded):
+		return fmt.Errorf("%w\nOnce it can, 'slotcast report %s' shows what was journalled", runErr, suite.Out)
 	case cmd.Context().Err() != nil && suite.Resume:
 		return fmt.Errorf("%w\nThe same command resumes the suite, and 'slotcast report %s' shows what it has so far", runErr, suite.Out)
 	case cmd.Context().Err() != nil:
 		return fmt.Errorf("%w\n'slotcast report %s' shows what was journalled", runErr, suite.Out)
 	}
-	results, err := analysis.Analyze(cmd.Context(), suite.Out)
+	// Only the suite's own runs count, whatever else lies below its folder.
+	var folders []string
+	for _, job := range suite.Jobs(r.Name()) {
+		if _, err := os.Stat(job.Dir); err == nil {
+			folders = append(folders, job.Dir)
+		}
+	}
+	results, err := analysis.Analyze(cmd.Context(), folders...)
 	if err == nil {
 		err = present(cmd, results, suite.Out)
 	}

@@ -27,6 +27,10 @@ type refusal struct{ error }
 
 func (r refusal) Unwrap() []error { return []error{r.error, ErrRefused} }
 
+// ErrUnrecorded marks a failure that the output folder could not take, as on a
+// full disk. It stops the suite.
+var ErrUnrecorded = errors.New("the output folder cannot be written")
+
 // A Suite is a set of runs that share an output folder.
 type Suite struct {
 	// Scenarios have distinct names, and each runs on its own Backends.
@@ -103,6 +107,9 @@ func (s Suite) Run(ctx context.Context, r Runner) error {
 	if err != nil {
 		return refusal{err}
 	}
+	if err := newTargets(s, jobs[0]).check(); err != nil {
+		return refusal{err}
+	}
 	release, err := s.claimFolder(r.Name())
 	if err != nil {
 		return refusal{err}
@@ -123,13 +130,16 @@ func (s Suite) Run(ctx context.Context, r Runner) error {
 			break
 		}
 		if err := s.begin(job); err != nil {
-			return errors.Join(append(failures, fmt.Errorf("%s: %w", job, err))...)
+			return errors.Join(append(failures, fmt.Errorf("%w: %w", ErrUnrecorded, err))...)
 		}
 		progress.Begin(job)
-		err := s.run(ctx, r, job, progress)
-		progress.End(err)
-		if err != nil && ctx.Err() == nil {
-			failures = append(failures, fmt.Errorf("%s: %w", job, err))
+		runErr, recordErr := s.run(ctx, r, job, progress)
+		progress.End(cmp.Or(runErr, recordErr))
+		if runErr != nil && ctx.Err() == nil {
+			failures = append(failures, fmt.Errorf("%s: %w", job, runErr))
+		}
+		if recordErr != nil {
+			return errors.Join(append(failures, fmt.Errorf("%w: %w", ErrUnrecorded, recordErr))...)
 		}
 	}
 	return errors.Join(append(failures, context.Cause(ctx))...)
@@ -175,7 +185,7 @@ func (s Suite) begin(job Job) error {
 	return journal.BeginRun(job.Dir, job.Describe(job.ID), job.Scenario.TOML())
 }
 
-func (s Suite) run(ctx context.Context, r Runner, job Job, progress Progress) error {
+func (s Suite) run(ctx context.Context, r Runner, job Job, progress Progress) (runErr, recordErr error) {
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	targets := newTargets(s, job)
@@ -195,7 +205,7 @@ func (s Suite) run(ctx context.Context, r Runner, job Job, progress Progress) er
 		err = cmp.Or(context.Cause(running), err)
 		failure = &journal.Failure{Cause: err.Error(), Interrupted: ctx.Err() != nil}
 	}
-	return cmp.Or(err, journal.EndRun(job.Dir, failure), targets.clear())
+	return err, cmp.Or(journal.EndRun(job.Dir, failure), targets.clear())
 }
 
 // String names the run for people.

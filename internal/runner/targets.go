@@ -3,7 +3,10 @@ package runner
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"os"
 	"path/filepath"
 	"strconv"
 	"sync"
@@ -32,6 +35,27 @@ type targets struct {
 
 func newTargets(s Suite, job Job) *targets {
 	return &targets{path: cmp.Or(s.Targets, filepath.Join(s.Out, TargetsFile)), job: job, nodes: map[int]string{}}
+}
+
+// check refuses to replace a file that is not a list of targets.
+func (t *targets) check() error {
+	if t.job.Metrics == "" {
+		return nil
+	}
+	file, err := journal.Open(t.path)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	if err == nil {
+		defer file.Close()
+		var groups []targetGroup
+		in := json.NewDecoder(file)
+		in.DisallowUnknownFields()
+		if err = in.Decode(&groups); err == nil || errors.Is(err, io.EOF) {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s is not a Prometheus target file, and would be overwritten: choose another with --targets", t.path)
 }
 
 func (t *targets) add(status instance.Status) error {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/slotcast/slotcast/internal/node"
 	"github.com/slotcast/slotcast/internal/syncsvc"
@@ -72,7 +73,7 @@ func Main() int {
 // Interruptible returns a context that ends with ErrInterrupted on SIGINT,
 // on SIGTERM, and on SIGHUP except under nohup. Until stop is called, a closed
 // standard output or error makes writes fail, and does not kill the process
-// before it has cleaned up.
+// before it has cleaned up. A second Ctrl-C does.
 func Interruptible(parent context.Context) (ctx context.Context, stop func()) {
 	ctx, cancel := context.WithCancelCause(parent)
 	signals, pipes := make(chan os.Signal, 1), make(chan os.Signal, 1)
@@ -85,6 +86,8 @@ func Interruptible(parent context.Context) (ctx context.Context, stop func()) {
 		select {
 		case <-signals:
 			cancel(ErrInterrupted)
+			// Some programs send a signal twice at once. A person takes longer.
+			time.AfterFunc(time.Second, func() { signal.Reset(syscall.SIGINT) })
 		case <-ctx.Done():
 		}
 	}()

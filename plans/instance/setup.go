@@ -28,6 +28,8 @@ const (
 	warmUpPerNode = 10 * time.Millisecond
 )
 
+var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+
 // prepare makes the link, the folder and the sockets.
 func (r *run) prepare(ctx context.Context) error {
 	ip := r.ownIP()
@@ -81,7 +83,7 @@ func (r *run) ownIP() netip.Addr {
 	if local, ok := r.sync.LocalAddr().(*net.TCPAddr); ok {
 		return local.AddrPort().Addr().Unmap()
 	}
-	return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	return loopback
 }
 
 func (r *run) openMetrics(ctx context.Context, own netip.Addr) (err error) {
@@ -92,6 +94,9 @@ func (r *run) openMetrics(ctx context.Context, own netip.Addr) (err error) {
 		if r.MetricsSocket, err = ListenForMetrics(r.Metrics); err != nil {
 			return err
 		}
+	} else {
+		// The socket belongs to the runner's network, where own may mean nothing.
+		own = loopback
 	}
 	listener, err := net.FileListener(r.MetricsSocket)
 	if err != nil {
