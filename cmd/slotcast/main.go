@@ -56,6 +56,10 @@ or a run failed, and 2 for bad usage or input.`,
 		newReportCommand(),
 		newListCommand(),
 		newShowCommand(),
+		newCoordinatorCommand(),
+		newInstanceCommand(),
+		newCleanCommand(),
+		newContainerCommand(),
 	)
 	return root
 }

@@ -69,6 +69,10 @@ func (f *suiteFlags) execute(cmd *cobra.Command, nameOrPath string, r runner.Run
 	if err != nil {
 		return err
 	}
+	return f.executeScenario(cmd, s, r)
+}
+
+func (f *suiteFlags) executeScenario(cmd *cobra.Command, s *scenario.Scenario, r runner.Runner) error {
 	suite, err := f.suite(cmd, s)
 	if err != nil {
 		return err
@@ -81,6 +85,9 @@ func (f *suiteFlags) execute(cmd *cobra.Command, nameOrPath string, r runner.Run
 
 // conduct runs a suite and reports on it.
 func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Runner) error {
+	if dry, ok := r.(dryRun); ok {
+		return dry.print(cmd, suite)
+	}
 	progress := newProgress(cmd.ErrOrStderr())
 	suite.Progress = progress
 	if here, ok := r.(*local.Runner); ok {

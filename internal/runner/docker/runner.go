@@ -12,26 +12,19 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/slotcast/slotcast/internal/runner"
 	"github.com/slotcast/slotcast/plans/instance"
 )
 
-// The limits below which an engine refuses a container, or a node cannot start.
-const (
-	minCPUs        = 0.01
-	minMemoryBytes = 32_000_000
-)
+// Name is the runner's name.
+const Name = "docker"
 
 // Config holds the user's choices. The zero value sets no limits.
 type Config struct {
 	// Binary is a static Linux build of slotcast to use in place of the running
 	// program.
 	Binary string
-	// CPUs and MemoryBytes limit each node's container.
-	CPUs        float64
-	MemoryBytes int64
+	runner.Limits
 }
 
 // A Runner is the [runner.Runner] for a Docker engine.
@@ -54,11 +47,8 @@ func New(ctx context.Context, config Config) (*Runner, error) {
 	if err != nil {
 		return nil, err
 	}
-	if config.CPUs != 0 && !(config.CPUs >= minCPUs && config.CPUs <= float64(e.NCPU)) {
-		return nil, fmt.Errorf("the CPU limit is %v: choose from %v to the engine's %d", config.CPUs, minCPUs, e.NCPU)
-	}
-	if config.MemoryBytes != 0 && config.MemoryBytes < minMemoryBytes {
-		return nil, fmt.Errorf("the memory limit is %d bytes: a node needs at least %s", config.MemoryBytes, humanize.Bytes(minMemoryBytes))
+	if config.CPUs > float64(e.NCPU) {
+		return nil, fmt.Errorf("the CPU limit is %v, and the engine has %d cores", config.CPUs, e.NCPU)
 	}
 	files, err := imageFiles(config.Binary, e.Architecture)
 	if err != nil {
@@ -68,7 +58,7 @@ func New(ctx context.Context, config Config) (*Runner, error) {
 }
 
 // Name implements [runner.Runner].
-func (*Runner) Name() string { return "docker" }
+func (*Runner) Name() string { return Name }
 
 // Check implements [runner.Runner].
 func (r *Runner) Check(job runner.Job) error {

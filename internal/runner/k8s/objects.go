@@ -218,17 +218,18 @@ func (b blueprint) jobOf(role string, args ...string) *batchv1.Job {
 	}
 }
 
-// Print writes as YAML the objects that a run of job would make. It needs no
-// cluster.
-func Print(w io.Writer, config Config, job runner.Job) error {
-	if err := cmp.Or(config.check(), job.CheckRemoteMetrics()); err != nil {
-		return err
+// Print writes as YAML the objects that the jobs would make. It needs no cluster.
+func Print(w io.Writer, config Config, jobs []runner.Job) error {
+	var all []object
+	for _, job := range jobs {
+		objects, err := newObjects(config, job)
+		err = cmp.Or(config.check(), job.Scenario.Supports(job.Backend), job.CheckRemoteMetrics(), err)
+		if err != nil {
+			return err
+		}
+		all = append(all, objects.all()...)
 	}
-	objects, err := newObjects(config, job)
-	if err != nil {
-		return err
-	}
-	for _, o := range objects.all() {
+	for _, o := range all {
 		text, err := yaml.Marshal(o.Object)
 		if err == nil {
 			_, err = fmt.Fprintf(w, "---\n%s", text)

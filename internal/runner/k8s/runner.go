@@ -22,10 +22,8 @@ import (
 // DefaultPatience suits a cluster that has its nodes already.
 const DefaultPatience = 30 * time.Second
 
-const (
-	minCPUs = 0.001
-	maxCPUs = 10_000
-)
+// Name is the runner's name.
+const Name = "k8s"
 
 // Config holds the user's choices.
 type Config struct {
@@ -33,10 +31,9 @@ type Config struct {
 	Kubeconfig, Context, Namespace string
 	// Image has this version of slotcast as its entry point.
 	Image string
-	// CPUs and MemoryBytes are each node's request and limit. Where one is zero,
-	// the request follows from the scenario and there is no limit.
-	CPUs        float64
-	MemoryBytes int64
+	// Limits are also the requests. Without one, the request follows from the
+	// scenario.
+	runner.Limits
 	// Patience is how long a pod may stay impossible to make or to schedule.
 	Patience time.Duration
 }
@@ -47,8 +44,6 @@ func (c Config) check() error {
 		return errors.New("--k8s-image must name an image that the cluster can pull: build manifests/Dockerfile and push it")
 	case c.Namespace != "" && len(validation.IsDNS1123Label(c.Namespace)) > 0:
 		return fmt.Errorf("%q cannot be a namespace: use lower-case letters, digits and hyphens", c.Namespace)
-	case c.CPUs != 0 && !(c.CPUs >= minCPUs && c.CPUs <= maxCPUs):
-		return fmt.Errorf("the CPU limit is %v: choose from %v to %v", c.CPUs, minCPUs, maxCPUs)
 	case c.Patience < 0:
 		return fmt.Errorf("--k8s-patience is %v: it cannot be negative", c.Patience)
 	}
@@ -81,7 +76,7 @@ func New(ctx context.Context, config Config) (*Runner, error) {
 }
 
 // Name implements [runner.Runner].
-func (*Runner) Name() string { return "k8s" }
+func (*Runner) Name() string { return Name }
 
 // Check implements [runner.Runner]. What fits is for the scheduler to say.
 func (*Runner) Check(job runner.Job) error { return job.CheckRemoteMetrics() }
