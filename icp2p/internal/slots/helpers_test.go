@@ -1,0 +1,54 @@
+package slots
+
+import (
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+var (
+	quietFeed  = FeedHooks{Updates: func() {}, Bodies: func(Lane) {}}
+	quietInbox = InboxHooks{Holds: func(broadcast.ID) bool { return false }, PoolChanged: func() {}}
+)
+
+func hashed(m broadcast.Message) *Message {
+	message, err := NewMessage(m, wire.Limits{MessageBytes: wire.MaxMessageBytes})
+	if err != nil {
+		panic(err)
+	}
+	return &message
+}
+
+func text(body string) *Message { return hashed(broadcast.Message{Body: []byte(body)}) }
+
+// sized returns a message that is told from others by its label.
+func sized(label string, size int) *Message {
+	return hashed(broadcast.Message{Label: []byte(label), Body: make([]byte, size)})
+}
+
+func advertOf(m *Message, slot uint32, version uint64) wire.Frame {
+	return (&sendSlot{Message: *m, version: version}).advert(slot)
+}
+
+func pushOf(m *Message, slot uint32, version uint64) wire.Frame {
+	return wire.Frame{Kind: wire.Push, Slot: slot, Version: version, Size: len(m.Body), Label: m.Label, Body: m.Body}
+}
+
+func drain(feed *Feed) (frames []wire.Frame) {
+	for f := (wire.Frame{}); feed.Next(&f); {
+		frames = append(frames, f)
+	}
+	return frames
+}
+
+// takeAll empties the pool, and names each message by its label, or else by
+// its body.
+func takeAll(in *Inbox) (names []string) {
+	for d, ok := in.Take(); ok; d, ok = in.Take() {
+		if len(d.Label) > 0 {
+			names = append(names, string(d.Label))
+		} else {
+			names = append(names, string(d.Body))
+		}
+	}
+	return names
+}

@@ -1,0 +1,129 @@
+package slots
+
+import (
+	"fmt"
+
+	"github.com/slotcast/slotcast/broadcast"
+)
+
+// checkSafety checks G2 and G3 on every honest node.
+func (s *sim) checkSafety() {
+	for _, n := range s.nodes {
+		if n.byzantine {
+			continue
+		}
+		pool := n.inbox.Pool()
+		if len(pool) != n.inbox.Pooled() {
+			s.fail(fmt.Sprintf("node %d lists %d messages in a pool of %d", n.index, len(pool), n.inbox.Pooled()))
+		}
+		for _, d := range pool {
+			s.checkDelivery(n, d)
+		}
+		s.checkOutbox(n)
+		s.checkInbox(n)
+	}
+}
+
+func (s *sim) checkDelivery(n *simNode, d broadcast.Delivery) {
+	i, from := d.Label[0], s.nodes[d.From[0]]
+	switch {
+	case len(d.Label) != 1 || d.ID != universe[i].ID || len(d.Body) != len(universe[i].Body):
+		s.fail(fmt.Sprintf("G2: node %d got a message that is not its ID's", n.index))
+	case !from.byzantine && !from.broadcast[i]:
+		s.fail(fmt.Sprintf("G2: node %d got message %d from node %d, which never sent it", n.index, i, from.index))
+	case n.mirrors[from] == nil:
+		s.fail(fmt.Sprintf("node %d keeps a message of the removed node %d", n.index, from.index))
+	case n.inbox.hooks.Questions != nil && !n.wasWanted[i]:
+		s.fail(fmt.Sprintf("node %d got message %d past its bouncer", n.index, i))
+	}
+}
+
+func (s *sim) checkOutbox(n *simNode) {
+	o := n.outbox
+	if len(o.slots) > s.limits.Slots || o.Bytes() > s.limits.Bytes {
+		s.fail(fmt.Sprintf("G3: node %d sends from %d slots of %d bytes", n.index, len(o.slots), o.Bytes()))
+	}
+	for _, f := range o.feeds {
+		if max(f.dirty.len(), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > len(o.slots) {
+			s.fail(fmt.Sprintf("G3: node %d has a slot in a queue twice", n.index))
+		}
+	}
+}
+
+// checkInbox counts what an inbox holds, without trusting its own counters.
+func (s *sim) checkInbox(n *simNode) {
+	var claims, covered, reading [8]int64
+	var bodies, budgets int64
+	for _, e := range n.inbox.entries {
+		if e.claims == nil {
+			s.fail(fmt.Sprintf("G3: node %d keeps a message that nobody claims", n.index))
+		}
+		bodies += int64(len(e.body))
+		for c := e.claims; c != nil; c = c.next {
+			claims[c.mirror.key[0]]++
+			if c.charged {
+				covered[c.mirror.key[0]] += int64(e.size)
+			}
+		}
+	}
+	for _, p := range s.pipes {
+		for _, st := range p.streams {
+			if st.transfer != nil && p.session.mirror == n.mirrors[p.from] {
+				if reading[p.from.index] += int64(st.advert.Size); !st.broken {
+					bodies += int64(st.advert.Size)
+				}
+			}
+		}
+	}
+	for _, peer := range s.nodes {
+		i, m := peer.index, n.mirrors[peer]
+		if m == nil && claims[i] > 0 || claims[i] > 2*int64(s.limits.Slots) || max(covered[i], reading[i]) > s.limits.Bytes {
+			s.fail(fmt.Sprintf("G3: at node %d, node %d has %d claims of %d bytes and %d bytes in flight", n.index, i, claims[i], covered[i], reading[i]))
+		}
+		if m != nil && len(m.stale) > s.limits.Slots {
+			s.fail(fmt.Sprintf("G3: at node %d, node %d has %d stale claims", n.index, i, len(m.stale)))
+		}
+		budgets += covered[i]
+	}
+	if bodies > budgets || len(n.inbox.timers) > len(n.inbox.entries) || n.inbox.Open() > len(n.inbox.entries) {
+		s.fail(fmt.Sprintf("G3: node %d holds %d bytes under budgets of %d, or has stray timers or questions", n.index, bodies, budgets))
+	}
+}
+
+// checkNothingLeaks checks that quiet mirrors equal their tables, and that
+// nothing is left when everything has been aborted.
+func (s *sim) checkNothingLeaks(honest []*simNode) {
+	compare := func() {
+		for _, n := range honest {
+			for _, peer := range honest {
+				if m := n.mirrors[peer]; m != nil && (m.Claims() != peer.outbox.Len() || m.ChargedBytes() != peer.outbox.Bytes()) {
+					s.fail(fmt.Sprintf("node %d mirrors %d messages of %d bytes, but node %d has %d of %d",
+						n.index, m.Claims(), m.ChargedBytes(), peer.index, peer.outbox.Len(), peer.outbox.Bytes()))
+				}
+			}
+		}
+	}
+	compare()
+	for _, n := range honest {
+		for _, m := range universe {
+			n.outbox.Abort(m.ID)
+		}
+		for _, liar := range s.nodes[len(honest):] {
+			n.mirrors[liar].Remove()
+			s.cut(n, liar)
+		}
+	}
+	s.flush()
+	compare()
+	for _, n := range honest {
+		in := n.inbox
+		if len(in.entries)+len(in.timers)+in.Open()+in.Pooled() > 0 || in.stats.PooledBytes != 0 {
+			s.fail(fmt.Sprintf("node %d is left with %d entries and %+v", n.index, len(in.entries), in.stats))
+		}
+		for _, m := range in.mirrors {
+			if m.askedBytes != 0 {
+				s.fail(fmt.Sprintf("node %d is left with %d bytes of requests", n.index, m.askedBytes))
+			}
+		}
+	}
+}

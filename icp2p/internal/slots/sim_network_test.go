@@ -1,0 +1,234 @@
+package slots
+
+import (
+	"slices"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// A pipe is one direction of a connection: an ordered stream of frames, and
+// body streams that overtake it and each other.
+type pipe struct {
+	from, to *simNode
+	back     *pipe
+	feed     *Feed    // nil from a Byzantine node
+	session  *Session // nil to one
+	frames   []wire.Frame
+	streams  []*stream
+	dead     bool
+	version  uint64 // of a Byzantine sender
+
+	// awake is set by the hooks. A sender that is not woken sends nothing.
+	awake     bool
+	laneAwake [Lanes]bool
+}
+
+type stream struct {
+	advert   wire.Frame
+	body     []byte
+	transfer *Transfer // once the header has arrived
+	broken   bool
+}
+
+func (s *sim) connectAll() {
+	for i, a := range s.nodes {
+		for _, b := range s.nodes[:i] {
+			if !slices.ContainsFunc(s.pipes, func(p *pipe) bool { return p.from == a && p.to == b && !p.dead }) {
+				s.connect(a, b)
+			}
+		}
+	}
+}
+
+func (s *sim) connect(a, b *simNode) {
+	admits := func(n, other *simNode) bool { return n.byzantine || n.mirrors[other] != nil }
+	if a == b || a.byzantine && b.byzantine || !admits(a, b) || !admits(b, a) {
+		return
+	}
+	s.cut(a, b)
+	there, back := &pipe{from: a, to: b, awake: true}, &pipe{from: b, to: a, awake: true}
+	there.back, back.back = back, there
+	for _, p := range []*pipe{there, back} {
+		if !p.from.byzantine {
+			p.feed = p.from.outbox.Connect(FeedHooks{
+				Updates: func() { p.awake = true },
+				Bodies:  func(lane Lane) { p.laneAwake[lane] = true },
+			})
+		}
+		if !p.to.byzantine {
+			p.session = p.to.mirrors[p.from].Connect(func() { p.back.awake = true })
+		}
+		s.pipes = append(s.pipes, p)
+	}
+}
+
+// cut ends the connection between two nodes. A receiver may not notice until
+// the next one replaces it.
+func (s *sim) cut(a, b *simNode) {
+	for _, p := range s.pipes {
+		if p.dead || (p.from != a || p.to != b) && (p.from != b || p.to != a) {
+			continue
+		}
+		p.dead = true
+		p.frames = p.frames[:s.random.IntN(len(p.frames)+1)]
+		if p.feed != nil {
+			p.from.outbox.Disconnect(p.feed)
+		}
+		if p.session != nil && s.random.IntN(2) == 0 {
+			p.session.Close()
+		}
+	}
+	s.pipes = slices.DeleteFunc(s.pipes, func(p *pipe) bool { return p.dead && len(p.frames)+len(p.streams) == 0 })
+}
+
+// move makes a little progress on a pipe.
+func (s *sim) move(p *pipe) {
+	switch action := s.random.IntN(3); {
+	case action == 0 && p.from.byzantine:
+		s.misbehave(p)
+	case action == 0:
+		s.write(p, 1+s.random.IntN(4))
+	case action == 1 && len(p.streams) > 0:
+		s.advance(p, pick(s, p.streams))
+	default:
+		for range min(len(p.frames), 1+s.random.IntN(3)) {
+			s.read(p)
+		}
+	}
+}
+
+// flush delivers all that honest nodes have to say, and lets Byzantine ones
+// say more. Their bodies stall.
+func (s *sim) flush() {
+	for round, busy := 0, true; busy; round++ {
+		busy = false
+		for _, p := range slices.Clone(s.pipes) {
+			if p.from.byzantine && round < 2 {
+				s.misbehave(p)
+			} else if !p.from.byzantine {
+				s.write(p, 1000)
+			}
+			for len(p.frames) > 0 {
+				s.read(p)
+				busy = true
+			}
+			for _, st := range slices.Clone(p.streams) {
+				if !p.from.byzantine || p.dead || st.transfer == nil || st.broken {
+					s.advance(p, st)
+					busy = true
+				}
+			}
+		}
+	}
+}
+
+func (s *sim) write(p *pipe, most int) {
+	if p.dead {
+		return
+	}
+	var f wire.Frame
+	for p.awake = p.awake || p.feed.Lag() > 0 && most == 1000; p.awake && most > 0; most-- {
+		if p.awake = p.back.session.NextWant(&f); p.awake {
+			p.frames = append(p.frames, f)
+		}
+		if p.feed.Next(&f) {
+			p.frames, p.awake = append(p.frames, f), true
+		}
+	}
+	for lane := range Lane(Lanes) {
+		if st := new(stream); p.laneAwake[lane] {
+			st.advert, st.body, p.laneAwake[lane] = p.feed.NextBody(lane, func() { st.broken = true })
+			if p.laneAwake[lane] {
+				p.streams = append(p.streams, st)
+			}
+		}
+	}
+}
+
+// idOf spares the simulation the hashing of bodies.
+func idOf(f *wire.Frame) broadcast.ID {
+	if f.Kind == wire.Push {
+		return universe[f.Label[0]].ID
+	}
+	return f.ID()
+}
+
+func (s *sim) read(p *pipe) {
+	if len(p.frames) == 0 {
+		return
+	}
+	f := p.frames[0]
+	p.frames = p.frames[1:]
+	switch {
+	case p.to.byzantine:
+	case f.Kind != wire.Want:
+		s.punish(p, p.session.Apply(&f, idOf(&f)))
+	case !p.dead:
+		p.back.feed.Want(f.Slot, f.Version)
+	}
+}
+
+// advance delivers a stream's header, or else its end.
+func (s *sim) advance(p *pipe, st *stream) {
+	var err error
+	switch {
+	case p.to.byzantine:
+	case st.transfer != nil:
+		st.transfer.End(st.body, !st.broken && (!p.dead || s.random.IntN(2) == 0))
+	case !st.broken || s.random.IntN(2) == 0:
+		if st.transfer, err = p.session.BeginBody(&st.advert, idOf(&st.advert), func() { st.broken = true }); st.transfer != nil {
+			return
+		}
+	}
+	p.streams = slices.DeleteFunc(p.streams, func(other *stream) bool { return other == st })
+	s.punish(p, err)
+}
+
+func (s *sim) punish(p *pipe, violation error) {
+	if violation != nil && !p.from.byzantine {
+		s.fail("an honest peer was accused: " + violation.Error())
+	}
+	if violation != nil && !p.dead {
+		p.frames = nil
+		s.cut(p.from, p.to)
+	}
+}
+
+// misbehave sends a frame or starts a stream, with little regard for slots,
+// versions, budgets or the truth.
+func (s *sim) misbehave(p *pipe) {
+	if p.dead {
+		return
+	}
+	p.version++
+	m, slot, version := pick(s, universe), uint32(s.random.IntN(s.limits.Slots)), p.version
+	switch s.random.IntN(60) {
+	case 0:
+		slot = uint32(s.limits.Slots)
+	case 1, 2, 3:
+		version = 1 + s.random.Uint64N(version)
+	}
+	f := advertOf(m, slot, version)
+	switch s.random.IntN(16) {
+	case 0:
+		f.Label = []byte("false")
+	case 1:
+		f.Size /= 2
+		f.Label = []byte("resized")
+	case 2:
+		f = wire.Frame{Kind: wire.Delete, Slot: slot, Version: version}
+	case 3:
+		f = wire.Frame{Kind: wire.Want, Slot: slot, Version: 1 + s.random.Uint64N(p.to.outbox.version+1)}
+	case 4:
+		f = wire.Frame{Kind: wire.Synced}
+	case 5:
+		if len(m.Body) <= wire.MaxInlineBytes && s.random.IntN(4) == 0 {
+			f = pushOf(m, slot, version)
+		}
+	case 6, 7, 8:
+		p.streams = append(p.streams, &stream{advert: f, body: m.Body, broken: s.random.IntN(4) == 0})
+		return
+	}
+	p.frames = append(p.frames, f)
+}
