@@ -113,6 +113,9 @@ func (s *Store) load(path string, owner Owner, restore func(*slots.Message) erro
 		if tx.Size() > info.Size() {
 			return fmt.Errorf("%w: it has %d of its %d bytes", errDamaged, info.Size(), tx.Size())
 		}
+		if err := checkTree(tx); err != nil {
+			return err
+		}
 		meta, messages := tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(messagesBucket))
 		if err := checkMeta(meta, owner); err != nil {
 			return err

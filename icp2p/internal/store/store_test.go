@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -139,29 +138,64 @@ func TestRefusedFilesAreLeftUntouched(t *testing.T) {
 	}
 }
 
-// Damage to a page's header or index is the kind that bbolt trusts.
-func TestDamageIsRefusedOrHarmless(t *testing.T) {
-	path := sample(t)
-	whole, err := os.ReadFile(path)
+// deepPool writes a pool with branch and overflow pages, and returns its bytes
+// and contents.
+func deepPool(t testing.TB) ([]byte, []string) {
+	path := filepath.Join(t.TempDir(), "pool")
+	s, err := Open(path, owner, nil)
 	check(t, err)
-	random, refused := rand.New(rand.NewPCG(1, 1)), 0
-	for range 1500 {
-		data, at := bytes.Clone(whole), (2+random.IntN(len(whole)/4096-2))*4096+random.IntN(64)
-		data[at] ^= 1 << random.IntN(8)
-		check(t, os.WriteFile(path, data, 0o600))
-		got, err := contents(path)
-		if after, _ := os.ReadFile(path); err != nil && !bytes.Equal(after, data) {
-			t.Fatalf("damage at %d was refused, but the file changed", at)
-		}
-		if err != nil {
-			refused++
-		} else if !slices.Equal(got, sampleContents) {
-			t.Fatalf("damage at %d gave %q", at, got)
+	messages := []*slots.Message{message("block", 9000)}
+	for i := range 30 {
+		messages = append(messages, message(fmt.Sprint(i), 300))
+	}
+	check(t, s.Commit(nil, messages))
+	check(t, s.Close())
+	list, err := contents(path)
+	check(t, err)
+	data, err := os.ReadFile(path)
+	check(t, err)
+	return data, list
+}
+
+// survivesDamage reports whether a pool with some bits flipped was refused.
+// Damage to the first two pages is left out: bbolt takes it for a torn write,
+// and goes back to the commit before.
+func survivesDamage(t *testing.T, path string, whole []byte, want []string, at uint32, bits byte) bool {
+	data, spared := bytes.Clone(whole), uint32(2*os.Getpagesize())
+	data[spared+at%(uint32(len(data))-spared)] ^= bits
+	check(t, os.WriteFile(path, data, 0o600))
+	got, err := contents(path)
+	if after, _ := os.ReadFile(path); err != nil && !bytes.Equal(after, data) {
+		t.Fatalf("damage at %d was refused, but the file changed", at)
+	}
+	sameMessage := func(a, b string) bool { return filepath.Dir(a) == filepath.Dir(b) } // the push flag is only a hint
+	if err == nil && !slices.EqualFunc(got, want, sameMessage) {
+		t.Fatalf("damage at %d gave %q", at, got)
+	}
+	return err != nil
+}
+
+// A page's header and index are what bbolt trusts.
+func TestDamageIsRefusedOrHarmless(t *testing.T) {
+	whole, want := deepPool(t)
+	path, refused := filepath.Join(t.TempDir(), "pool"), 0
+	for page := 0; page < len(whole); page += os.Getpagesize() {
+		for at := range 48 {
+			if survivesDamage(t, path, whole, want, uint32(page+at), 0x41) {
+				refused++
+			}
 		}
 	}
 	if refused == 0 {
 		t.Error("no damage was refused")
 	}
+}
+
+func FuzzDamagedFile(f *testing.F) {
+	whole, want := deepPool(f)
+	path := filepath.Join(f.TempDir(), "pool")
+	f.Add(uint32(2*4096+15), byte(0x80))
+	f.Fuzz(func(t *testing.T, at uint32, bits byte) { survivesDamage(t, path, whole, want, at, bits) })
 }
 
 func TestFailedWriteChangesNothing(t *testing.T) {

@@ -1,0 +1,5 @@
+//go:build race
+
+package icp2p_test
+
+const raceDetector = true

@@ -1,0 +1,122 @@
+package icp2p_test
+
+import (
+	"net"
+	"sync"
+	"time"
+
+	"github.com/quic-go/quic-go/testutils/simnet"
+)
+
+// oneWay is the latency of a simulated link.
+const oneWay = 50 * time.Millisecond
+
+// A network carries packets between simulated hosts, in the virtual time of a
+// synctest bubble. Host i has the address 192.0.2.i, which no packet leaves.
+type network struct {
+	mu    sync.Mutex
+	hosts map[int]simnet.PacketReceiver
+	paths map[[2]int]*path
+}
+
+// A path is one direction between two hosts.
+type path struct {
+	latency        time.Duration
+	bytesPerSecond int // 0 for no limit
+	cut            bool
+	carried        int // bytes
+
+	busyUntil time.Time
+	inFlight  []flight
+}
+
+func newNetwork() *network {
+	return &network{hosts: map[int]simnet.PacketReceiver{}, paths: map[[2]int]*path{}}
+}
+
+func addressOf(host int) *net.UDPAddr {
+	return &net.UDPAddr{IP: net.IPv4(192, 0, 2, byte(host)), Port: 4000}
+}
+
+func hostOf(addr net.Addr) int { return int(addr.(*net.UDPAddr).IP.To4()[3]) }
+
+// listen returns a socket for a host, which replaces its earlier one.
+func (n *network) listen(host int) net.PacketConn {
+	return simnet.NewBlockingSimConn(addressOf(host), n)
+}
+
+func (n *network) AddNode(addr net.Addr, receiver simnet.PacketReceiver) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.hosts[hostOf(addr)] = receiver
+}
+
+func (n *network) path(from, to int) *path {
+	key := [2]int{from, to}
+	if n.paths[key] == nil {
+		n.paths[key] = &path{latency: oneWay}
+	}
+	return n.paths[key]
+}
+
+// between changes both directions between two hosts.
+func (n *network) between(a, b int, change func(*path)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	change(n.path(a, b))
+	change(n.path(b, a))
+}
+
+func (n *network) setCut(a, b int, cut bool) { n.between(a, b, func(p *path) { p.cut = cut }) }
+
+func (n *network) carried(from, to int) int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.path(from, to).carried
+}
+
+func (n *network) SendPacket(packet simnet.Packet) error {
+	const mtu, maxQueueing = 1452, 200 * time.Millisecond
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	p, now := n.path(hostOf(packet.From), hostOf(packet.To)), time.Now()
+	if p.cut || len(packet.Data) > mtu || p.busyUntil.Sub(now) > maxQueueing {
+		return nil
+	}
+	if p.busyUntil.Before(now) {
+		p.busyUntil = now
+	}
+	if p.bytesPerSecond > 0 {
+		p.busyUntil = p.busyUntil.Add(time.Duration(len(packet.Data)) * time.Second / time.Duration(p.bytesPerSecond))
+	}
+	p.carried += len(packet.Data)
+	p.inFlight = append(p.inFlight, flight{packet, p.busyUntil.Add(p.latency)})
+	if len(p.inFlight) == 1 {
+		go n.carry(p)
+	}
+	return nil
+}
+
+type flight struct {
+	simnet.Packet
+	arrival time.Time
+}
+
+// carry delivers a path's packets in order, until there are none.
+func (n *network) carry(p *path) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for len(p.inFlight) > 0 {
+		next := p.inFlight[0]
+		n.mu.Unlock()
+		time.Sleep(time.Until(next.arrival))
+		n.mu.Lock()
+		if receiver := n.hosts[hostOf(next.To)]; receiver != nil {
+			n.mu.Unlock()
+			receiver.RecvPacket(next.Packet)
+			n.mu.Lock()
+		}
+		p.inFlight[0] = flight{}
+		p.inFlight = p.inFlight[1:]
+	}
+}
