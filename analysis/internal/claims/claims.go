@@ -30,6 +30,16 @@ const Method = "A verdict compares icp2p with GossipSub's default settings, as t
 type Finding struct {
 	Verdict Verdict `json:"verdict"`
 	Reason  string  `json:"reason"`
+	// HostSaturated is set if it was in a run on which the verdict rests.
+	HostSaturated bool `json:"host_saturated"`
+}
+
+// Marked returns the verdict, with a mark if the host was saturated.
+func (f Finding) Marked() string {
+	if f.HostSaturated {
+		return string(f.Verdict) + study.SaturatedMark
+	}
+	return string(f.Verdict)
 }
 
 // A Claim is one statement, judged on one experiment.
@@ -41,10 +51,9 @@ type Claim struct {
 	Paper      string `json:"paper"`
 	PaperSetup string `json:"paper_setup"`
 	// Ours has one line for each backend or victim.
-	Ours          []string `json:"ours"`
-	OurSetup      string   `json:"our_setup"`
-	HostSaturated bool     `json:"host_saturated"`
-	Rule          string   `json:"rule"`
+	Ours     []string `json:"ours"`
+	OurSetup string   `json:"our_setup"`
+	Rule     string   `json:"rule"`
 	Finding
 	// Profiles has the findings against the other GossipSub profiles.
 	Profiles []Profile `json:"other_profiles"`
@@ -120,17 +129,14 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 		if !g.Complete {
 			continue
 		}
-		lines := r.show(g, baseline.Group(g.Backend))
-		for _, line := range lines {
+		for _, line := range r.show(g, baseline.Group(g.Backend)) {
 			c.Ours = append(c.Ours, g.Label()+": "+line)
 		}
-		c.HostSaturated = c.HostSaturated || g.HostSaturated && len(lines) > 0
 		if g.Backend.IsGossipSub() && g.Backend != scenario.GossipSub && !r.alone && r.baseline == "" {
 			c.Profiles = append(c.Profiles, Profile{g.Backend, r.across(ours, g, string(g.Backend))})
 		}
 	}
 	if r.baseline != "" {
-		c.HostSaturated = c.HostSaturated || baseline.Saturated()
 		c.Finding = r.across(ours, baseline.Group(scenario.ICP2P), "a matching "+r.baseline)
 	} else {
 		c.Finding = r.across(ours, e.Group(scenario.GossipSub), string(scenario.GossipSub))
@@ -162,15 +168,16 @@ func (r rule) across(ours, other *study.Group, otherName string) Finding {
 			if pairs > 1 {
 				found[0].Reason = fmt.Sprintf("with %d of %d seeds; in the first, %s", len(found), pairs, found[0].Reason)
 			}
+			found[0].HostSaturated = ours.HostSaturated || !r.alone && other.HostSaturated
 			return found[0]
 		}
 	}
 	return untestable("there is no complete run of " + otherName + " with the same seed")
 }
 
-func holds(reason string) Finding      { return Finding{Reproduced, reason} }
-func fails(reason string) Finding      { return Finding{NotReproduced, reason} }
-func untestable(reason string) Finding { return Finding{NotTestable, reason} }
+func holds(reason string) Finding      { return Finding{Verdict: Reproduced, Reason: reason} }
+func fails(reason string) Finding      { return Finding{Verdict: NotReproduced, Reason: reason} }
+func untestable(reason string) Finding { return Finding{Verdict: NotTestable, Reason: reason} }
 
 func holdsIf(condition bool, reason string) Finding {
 	if condition {

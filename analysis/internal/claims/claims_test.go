@@ -180,6 +180,15 @@ func TestFlood(t *testing.T) {
 		expect(t, id, claims.NotReproduced, "+0% at the unbounded", run{Spec: dos("100", "5000"), Events: victims(1e9, 1, 1)})
 	}
 	expect(t, "dos-memory", claims.NotReproduced, "passed its computed bound", run{Spec: s, Events: victims(1e6, 1, 99)})
+	heapOnly := fixture.EachEvent(func(node int, seconds float64, e *journal.Event) {
+		if e.MemoryBoundBytes = 1e9; node == 1 && e.Node != nil {
+			e.Node.HeapBytes += int64(seconds * 0.5e6)
+		}
+	})
+	c := expect(t, "dos-memory", claims.Reproduced, "+17% at the unbounded", run{Spec: s, Events: heapOnly}, run{Spec: s, Backend: gossip, Events: saturate})
+	if c.HostSaturated {
+		t.Error("a verdict on icp2p alone is marked for another backend's run")
+	}
 	expect(t, "dos-cpu", claims.NotTestable, "smaller than the paper's", run{Spec: s, Events: victims(1e9, 1, 1)})
 
 	calm := run{Spec: named(t, scenario.DoSBaseline)}

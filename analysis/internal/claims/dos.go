@@ -28,15 +28,15 @@ var boundedMemory = rule{
 	Claim: Claim{
 		ID: "dos-memory", InPaper: true, Statement: "Under a flood, memory levels off with a bounded slot table and grows without",
 		Paper: "steady below 2 GB against growing", PaperSetup: dosSetup,
-		Rule: fmt.Sprintf("In the last third of the attack the bounded victim's peak resident memory grows by at most %.0f%% and the unbounded one's by more, "+
-			"and the bounded victim's live heap stays under its computed bound. It is not testable unless the flood fills the table in the first half.", (levelMemory-1)*100),
+		Rule: fmt.Sprintf("In the last third of the attack the bounded victim's peaks of resident memory and of live heap both grow by at most %.0f%%, "+
+			"and its live heap stays under its computed bound, while at the unbounded victim one of the two grows by more. It is not testable unless the flood fills the table in the first half.", (levelMemory-1)*100),
 	},
 	show: showVictims(func(g *study.Group, node int) string {
 		peak := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakRSSBytes })
-		line := peak.In(text.Bytes) + ", " + showGrowth(g, node, memoryGrowth)
+		heap := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakHeapBytes })
+		line := fmt.Sprintf("%s resident, %s live, %s", peak.In(text.Bytes), heap.In(text.Bytes), showGrowth(g, node, memoryGrowth))
 		if bound := g.Runs[0].PerNode[node].MemoryBoundBytes; bound > 0 && !g.Runs[0].Spec.Unbounded(node) {
-			heap := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakHeapBytes })
-			line += fmt.Sprintf(" (live heap %s, computed bound %s)", heap.In(text.Bytes), text.Bytes.Format(float64(bound)))
+			line += " (computed bound " + text.Bytes.Format(float64(bound)) + ")"
 		}
 		return line
 	}),
@@ -133,9 +133,11 @@ func third(r *measure.Run, node int) float64 {
 }
 
 // memoryGrowth compares peaks, since garbage collection makes memory a sawtooth.
+// It takes the larger of two measures, as each can miss growth: resident memory
+// while the program's own size outweighs it, the live heap between collections.
 func memoryGrowth(r *measure.Run, node int) float64 {
-	rss := r.PerNode[node].RSS
-	return rss.Peak(3*third(r, node)) / rss.Peak(2*third(r, node))
+	of := func(s measure.Series) float64 { return s.Peak(3*third(r, node)) / s.Peak(2*third(r, node)) }
+	return max(of(r.PerNode[node].RSS), of(r.PerNode[node].Heap))
 }
 
 func cpuGrowth(r *measure.Run, node int) float64 { return cpuUse(r, node, 2) / cpuUse(r, node, 1) }

@@ -18,11 +18,11 @@ func victims(e *study.Experiment) *Figure {
 	}
 	t := newTimeline(e)
 	bounded, unbounded := study.Victims(e.Spec)
-	over := axis{label: timeLabel}
+	production := e.Spec.Duration.Seconds()
+	over := axis{label: timeLabel, top: production}
 	rss := panel{x: over, y: axis{label: "resident memory (MB)"}}
 	heap := panel{x: over, y: axis{label: "live heap (MB)"}}
 	cpu := panel{x: over, y: axis{label: "CPU (% of a core)"}}
-	production := e.Spec.Duration.Seconds()
 	add := func(label string, s style, n measure.Node) {
 		rss.lines = append(rss.lines, line{label, s, megabytes(n.RSS, production)})
 		heap.lines = append(heap.lines, line{label, s, megabytes(n.Heap, production)})

@@ -61,7 +61,8 @@ func (a *analyzer) reportCosts() {
 		r.HonestCPUSeconds = roundTo(r.HonestCPUSeconds+n.CPUSeconds, 1e6)
 		r.PeakRSSBytes = max(r.PeakRSSBytes, n.PeakRSSBytes)
 		for cause, c := range in.drops {
-			if count := int64(math.Round(in.during(c))); count > 0 {
+			// To the last sample, which may be a backend's only one.
+			if count := int64(math.Round(c.total().At(math.Inf(1)))); count > 0 {
 				r.Drops[cause] += count
 			}
 		}

@@ -43,7 +43,7 @@ func (r Report) WriteMarkdown(dir string) error {
 		}
 	}
 	page, err := template.New(resultsFile).Funcs(template.FuncMap{
-		"md": markdown, "code": codeSpan, "verdict": verdict, "dissent": dissent, "join": strings.Join,
+		"md": markdown, "code": codeSpan, "dissent": dissent, "join": strings.Join,
 	}).Parse(resultsTemplate)
 	if err != nil {
 		return err

@@ -38,12 +38,11 @@ func (r Report) WritePage(dir string) error {
 		}
 	}
 	page, err := template.New(journal.ReportFile).Funcs(template.FuncMap{
-		"image":   func(f *figure.Figure) template.URL { return images[f.Name] },
-		"verdict": verdict,
-		"class":   func(v claims.Verdict) string { return strings.ReplaceAll(string(v), " ", "-") },
-		"style":   func() template.CSS { return template.CSS(pageStyle) },
-		"join":    strings.Join,
-		"toml":    func(e *study.Experiment) string { return string(e.Spec.TOML()) },
+		"image": func(f *figure.Figure) template.URL { return images[f.Name] },
+		"class": func(v claims.Verdict) string { return strings.ReplaceAll(string(v), " ", "-") },
+		"style": func() template.CSS { return template.CSS(pageStyle) },
+		"join":  strings.Join,
+		"toml":  func(e *study.Experiment) string { return string(e.Spec.TOML()) },
 	}).Parse(pageTemplate)
 	if err != nil {
 		return err

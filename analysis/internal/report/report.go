@@ -31,14 +31,6 @@ func (r Report) Outcome() string {
 	return "Every run finished, and every guarantee that its backend gives held."
 }
 
-// verdict returns a claim's verdict, marked if the host was saturated.
-func verdict(c claims.Claim) string {
-	if c.HostSaturated {
-		return string(c.Verdict) + study.SaturatedMark
-	}
-	return string(c.Verdict)
-}
-
 // dissent returns the profiles against which a claim has another verdict.
 func dissent(c claims.Claim) []claims.Profile {
 	var others []claims.Profile

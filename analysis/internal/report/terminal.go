@@ -29,10 +29,10 @@ func (r Report) WriteText(w io.Writer) error {
 		}
 	}
 	for _, c := range r.Claims {
-		line(fmt.Sprintf("%s: %s", c.Statement, strings.ToUpper(verdict(c))))
+		line(fmt.Sprintf("%s: %s", c.Statement, strings.ToUpper(c.Marked())))
 		line("  " + c.Reason)
 		for _, p := range dissent(c) {
-			line(fmt.Sprintf("  against %s, %s: %s", p.Backend, p.Verdict, p.Reason))
+			line(fmt.Sprintf("  against %s, %s: %s", p.Backend, p.Marked(), p.Reason))
 		}
 	}
 	if len(r.Claims) > 0 {
