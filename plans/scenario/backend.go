@@ -55,6 +55,9 @@ func isSeparator(r rune) bool { return r == ',' || r == ' ' }
 // Supports returns an error if the scenario cannot run on b.
 func (s *Scenario) Supports(b Backend) error {
 	for _, a := range s.Attackers {
+		if b == QUICFloor {
+			return fmt.Errorf("scenario %s cannot run on %s, which has no attackers", s.Name, b)
+		}
 		if a.Kind != Flood && b != ICP2P {
 			return fmt.Errorf("scenario %s cannot run on %s: the attack %q speaks only icp2p's protocol", s.Name, b, a.Kind)
 		}

@@ -2,7 +2,7 @@ package scenario
 
 import "slices"
 
-// Flood is the paper's attack, and the only one that runs on every backend.
+// Flood is the paper's attack, and the only one that also runs on GossipSub.
 const Flood = "flood"
 
 // AttackKinds returns the names of the hostile members of icp2p/hostile.

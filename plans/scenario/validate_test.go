@@ -66,6 +66,7 @@ func TestRefusedValues(t *testing.T) {
 		{flood + "attackers.0.nodes=1,2,3", "attackers", "two nodes must stay honest"},
 		{flood + `attackers.1={kind="never-read", nodes=[3]}`, "attackers.1.nodes", "twice"},
 		{flood + crash + "faults.0.nodes=3", "faults.0.nodes", "is an attacker"},
+		{flood + "backends=quic-floor", "backends", "has no attackers"},
 		{flood + "attackers.0.kind=never-read;backends=gossipsub", "backends", "only icp2p"},
 	} {
 		_, err := Parse("test.toml", []byte(minimal), strings.Split(c[0], ";")...)
