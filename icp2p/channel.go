@@ -82,5 +82,5 @@ func (c *Client) tick(now slots.Time) {
 			ch.wake.raise()
 		}
 	}
-	c.ticked.raise()
+	c.Wake()
 }

@@ -23,7 +23,7 @@ type Client struct {
 
 	done        chan struct{}
 	poolChanged signal
-	ticked      signal
+	wake        signal // for Drive
 	driven      atomic.Bool
 	bouncer     *bouncer // nil if every message is wanted
 	disk        *disk    // nil if the validated pool is in memory only
@@ -46,7 +46,7 @@ func newClient(self Key, index int, resolved wire.Client, config ClientConfig) (
 		index:       index,
 		done:        make(chan struct{}),
 		poolChanged: newSignal(),
-		ticked:      newSignal(),
+		wake:        newSignal(),
 		outbox:      slots.NewOutbox(resolved.Send),
 		mirrors:     map[Key]*slots.Mirror{},
 		channels:    map[Key]*channel{},

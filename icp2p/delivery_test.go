@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p"
@@ -205,6 +206,12 @@ func TestDrive(t *testing.T) {
 		time.Sleep(2 * time.Second)
 		if got := calls.Load(); got < 10 || got > 12 {
 			t.Errorf("%d calls in 2 s without events, want one every 200 ms", got)
+		}
+		synctest.Wait()
+		before := calls.Load()
+		n[1].Wake()
+		if synctest.Wait(); calls.Load() != before+1 {
+			t.Error("Wake did not lead to a call")
 		}
 		wantError(t, n[1].Drive(t.Context(), nil), "being driven already")
 

@@ -98,14 +98,18 @@ func (c *Client) Drive(ctx context.Context, drive func() Changes) error {
 		c.Reconsider()
 		c.mu.Lock()
 		if c.outbox.Version() != before {
-			c.poolChanged.raise()
+			c.wake.raise()
 		}
 		c.mu.Unlock()
 		select {
 		case <-c.poolChanged:
-		case <-c.ticked:
+		case <-c.wake:
 		case <-c.done:
 		case <-ctx.Done():
 		}
 	}
 }
+
+// Wake has Drive call its function without waiting for the next tick: when the
+// client has input of its own, say, or a deadline has come.
+func (c *Client) Wake() { c.wake.raise() }

@@ -1,0 +1,17 @@
+FUZZTIME ?= 10m
+
+.PHONY: simulate fuzz bench-go
+
+simulate: ## Run 10,000 seeds of the protocol simulation
+	go test ./icp2p/internal/slots -run Simulation -seeds 10000
+
+fuzz: ## Run every fuzz target for FUZZTIME (10m), one after another
+	@set -e; for package in $$(go list ./...); do \
+		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
+			go test $$package -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME); \
+		done; \
+	done
+
+bench-go: ## Run the library's Go benchmarks: tables, codec, pools, heap under attack
+	go test -p 1 -run '^$$' -bench . ./icp2p/internal/...
+	go test -run '^$$' -bench . -benchtime 1x ./icp2p
