@@ -16,17 +16,25 @@ type Needs struct {
 
 // cost is the processor time, in seconds, that a node spends for each message
 // and each byte delivered to it, its own sending included.
-type cost struct{ message, byte float64 }
+type cost struct {
+	message, byte float64
+	// copies is how many times each byte crosses the wire.
+	copies float64
+}
 
 // The costs are measured ones, rounded up; docs/paper-scale.md tells how. A
 // mesh sends each message several times over.
 var (
-	direct = cost{message: 200e-6, byte: 15e-9}
-	mesh   = cost{message: 1000e-6, byte: 100e-9}
+	direct = cost{message: 200e-6, byte: 15e-9, copies: 1}
+	mesh   = cost{message: 1000e-6, byte: 100e-9, copies: 6}
 )
 
 const (
 	idleMilliCPU = 100
+	// maxMilliCPU fits the paper's machines, which have 8 cores. Some of its
+	// loads saturate any machine, and a request for all that they could use
+	// would never be scheduled.
+	maxMilliCPU = 7000
 	// headroom keeps a node clear of saturation.
 	headroom = 1.5
 	// memoryStep is what memory is rounded up to.
@@ -38,30 +46,41 @@ const (
 func Of(s *scenario.Scenario) Needs {
 	var needs Needs
 	for _, backend := range s.Backends {
-		needs.MilliCPU = max(needs.MilliCPU, idleMilliCPU*(1+int64(math.Round(headroom*cores(s, backend)*1000/idleMilliCPU))))
+		needs.MilliCPU = max(needs.MilliCPU, idleMilliCPU*(1+int64(math.Round(headroom*LoadOf(s, backend).Cores*1000/idleMilliCPU))))
 		needs.MemoryBytes = max(needs.MemoryBytes, (s.MemoryEstimate(backend).PerNode/memoryStep+1)*memoryStep)
 	}
+	needs.MilliCPU = min(needs.MilliCPU, maxMilliCPU)
 	return needs
 }
 
-func cores(s *scenario.Scenario, backend scenario.Backend) float64 {
+// Load is what one node spends at a scenario's peak rate.
+type Load struct {
+	Cores float64
+	// BitsPerSecond is what it receives, and on average also what it sends.
+	BitsPerSecond float64
+}
+
+// LoadOf estimates the load of the busiest node.
+func LoadOf(s *scenario.Scenario, backend scenario.Backend) Load {
 	c := direct
 	if backend == scenario.GossipSub || backend == scenario.GossipSubTuned {
 		c = mesh
 	}
-	var total float64
+	var load Load
 	add := func(senders int, rate float64, size int) {
-		total += float64(senders) * rate * (c.message + c.byte*float64(size))
+		messages := float64(senders) * rate
+		load.Cores += messages * (c.message + c.byte*float64(size))
+		load.BitsPerSecond += messages * c.copies * 8 * float64(size)
 	}
 	for _, w := range s.Classes() {
 		senders := len(w.Senders)
 		if w.Senders == nil {
-			senders = len(s.HonestNodes())
+			senders = len(s.HonestNodes()) - 1
 		}
 		add(senders, max(w.Rate, w.RampTo), w.Size)
 	}
 	for _, attack := range s.Attackers {
 		add(len(attack.Nodes), attack.Rate, attack.Size)
 	}
-	return total
+	return load
 }
