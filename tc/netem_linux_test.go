@@ -1,0 +1,206 @@
+package tc
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+)
+
+// requireVariable turns a skip for lack of netem into a failure.
+const requireVariable = "SLOTCAST_REQUIRE_NETEM"
+
+func TestMain(m *testing.M) {
+	if status, ran := RunInUserNamespace(); ran {
+		os.Exit(status)
+	}
+	os.Exit(m.Run())
+}
+
+func need(t *testing.T, err error) {
+	t.Helper()
+	if (errors.Is(err, ErrNoNetem) || errors.Is(err, ErrNoNamespace)) && os.Getenv(requireVariable) == "" {
+		t.Skipf("%v; make test-netem runs this test", err)
+	}
+	must(t, err)
+}
+
+// A host is a node of a Network, with a socket in its namespace.
+type host struct {
+	*Conn
+	ns  *namespace
+	ifc *Interface
+}
+
+func hosts(t *testing.T, count int) []host {
+	t.Helper()
+	network, err := NewNetwork(count)
+	need(t, err)
+	t.Cleanup(func() { _ = network.Close() })
+	all := make([]host, count)
+	for i := range all {
+		h := &all[i]
+		h.ns = network.nodes[i]
+		must(t, h.ns.do(func() (err error) {
+			if h.ifc, err = OpenInterface(network.Addr(i)); err == nil {
+				h.Conn, err = listenOn(network.Addr(i))
+			}
+			return err
+		}))
+		t.Cleanup(func() { _ = h.Close() })
+	}
+	return all
+}
+
+func (h host) shape(t *testing.T, shape Shape) {
+	t.Helper()
+	need(t, h.ns.do(func() error { return h.ifc.SetShape(shape) }))
+}
+
+func (h host) cutOff(t *testing.T, peers ...netip.AddrPort) {
+	t.Helper()
+	need(t, h.ns.do(func() error { return h.ifc.SetCut(peers) }))
+}
+
+func (h host) drops(t *testing.T) (drops Drops) {
+	t.Helper()
+	must(t, h.ns.do(func() (err error) {
+		drops, err = h.ifc.Drops()
+		return err
+	}))
+	return drops
+}
+
+func TestNetworkLeavesTheHostAlone(t *testing.T) {
+	before, err := os.Readlink("/proc/self/ns/net")
+	must(t, err)
+	network, err := NewNetwork(2)
+	need(t, err)
+	defer network.Close()
+	seen := map[string]bool{before: true}
+	for node := range 2 {
+		var out strings.Builder
+		cmd := exec.Command("readlink", "/proc/self/ns/net")
+		cmd.Stdout = &out
+		must(t, network.Start(node, cmd))
+		must(t, cmd.Wait())
+		seen[strings.TrimSpace(out.String())] = true
+	}
+	if after, _ := os.Readlink("/proc/self/ns/net"); len(seen) != 3 || after != before {
+		t.Errorf("namespaces %v and now %s, want one for each node and the process still in %s", seen, after, before)
+	}
+	if _, err := OpenInterface(network.Addr(0)); err == nil {
+		t.Error("a node's address is visible from outside")
+	}
+}
+
+func TestKernelCutComesAndGoes(t *testing.T) {
+	all := hosts(t, 3)
+	a, b, c := all[0], all[1], all[2]
+	a.cutOff(t, addrOf(b.Conn), addrOf(c.Conn), netip.MustParseAddrPort("[fd00::1]:1"))
+	say(t, a.Conn, b.Conn, "lost")
+	say(t, a.Conn, c.Conn, "lost")
+	a.cutOff(t, addrOf(b.Conn))
+	say(t, a.Conn, b.Conn, "lost")
+	say(t, a.Conn, c.Conn, "healed")
+	a.cutOff(t)
+	say(t, a.Conn, b.Conn, "healed")
+	hear(t, b.Conn, "healed")
+	hear(t, c.Conn, "healed")
+	if drops := a.drops(t); drops != (Drops{Cut: 3}) {
+		t.Errorf("Drops = %+v, want 3 cut", drops)
+	}
+
+	must(t, a.ns.do(a.ifc.Close))
+	must(t, a.ns.do(func() error {
+		qdiscs, err := netlink.QdiscList(a.ifc.link)
+		if len(qdiscs) != 1 || qdiscs[0].Type() != "noqueue" {
+			t.Errorf("qdiscs after Close = %v, want the default", qdiscs)
+		}
+		return err
+	}))
+}
+
+func TestBlackholeRouteLosesPacketsWithoutAnError(t *testing.T) {
+	all := hosts(t, 2)
+	const blackhole = 6 // RTN_BLACKHOLE
+	route := &netlink.Route{Type: blackhole, Dst: netlink.NewIPNet(all[1].LocalAddr().(*net.UDPAddr).IP)}
+	must(t, all[0].ns.do(func() error { return netlink.RouteAdd(route) }))
+	say(t, all[0].Conn, all[1].Conn, "lost")
+	if drops := all[0].Stats().Drops; drops != (Drops{Cut: 1}) {
+		t.Errorf("Drops = %+v, want 1 cut", drops)
+	}
+}
+
+func TestNetemDelaysEachPath(t *testing.T) {
+	all := hosts(t, 3)
+	delays := map[int]time.Duration{1: 50 * time.Millisecond, 2: 400 * time.Millisecond}
+	paths := map[netip.AddrPort]Path{}
+	for peer, delay := range delays {
+		paths[addrOf(all[peer].Conn)] = Path{Delay: delay, Jitter: time.Millisecond}
+	}
+	all[0].shape(t, Shape{Paths: paths})
+	for peer, delay := range delays {
+		// The upper bound only tells the paths apart.
+		if rtt := roundTrip(t, all[0].Conn, all[peer].Conn); rtt < delay-time.Millisecond || rtt > delay+300*time.Millisecond {
+			t.Errorf("round trip to node %d = %v, want %v", peer, rtt, delay)
+		}
+	}
+}
+
+func TestNetemHoldsMoreThanItsDefaultQueue(t *testing.T) {
+	all := hosts(t, 2)
+	all[0].shape(t, toward(all[1].Conn, Path{Delay: time.Minute}))
+	for range 3000 {
+		say(t, all[0].Conn, all[1].Conn, "x")
+	}
+	if drops := all[0].drops(t); drops != (Drops{}) {
+		t.Errorf("Drops = %+v, want none", drops)
+	}
+}
+
+func TestNetemLoses(t *testing.T) {
+	all := hosts(t, 2)
+	all[0].shape(t, toward(all[1].Conn, Path{Loss: 0.25}))
+	for range 1000 {
+		say(t, all[0].Conn, all[1].Conn, "x")
+	}
+	if drops := all[0].drops(t); drops.Lost < 150 || drops.Lost > 350 || drops != (Drops{Lost: drops.Lost}) {
+		t.Errorf("Drops = %+v, want about 250 lost", drops)
+	}
+}
+
+func TestNetemLimitsRateWithABoundedQueue(t *testing.T) {
+	const rate, sent = 400_000, 200 // 1,000 bytes on the link take 20 ms.
+	datagram := strings.Repeat("x", 1000-headerBytes)
+	for name, c := range map[string]struct{ node, path int64 }{"node": {node: rate}, "path": {path: rate}} {
+		t.Run(name, func(t *testing.T) {
+			all := hosts(t, 2)
+			shape := toward(all[1].Conn, Path{Delay: 200 * time.Millisecond, Rate: c.path})
+			shape.Rate = c.node
+			all[0].shape(t, shape)
+			start := time.Now()
+			for range sent {
+				say(t, all[0].Conn, all[1].Conn, datagram)
+			}
+			// The queue's tail must come out with nothing behind it to push.
+			arrived := uint64(0)
+			for ; arrived+all[0].drops(t).Congested < sent; arrived++ {
+				hear(t, all[1].Conn, datagram)
+			}
+			took, drops := time.Since(start), all[0].drops(t)
+			if arrived < minQueueBytes/1000 || arrived > sent/2 || drops != (Drops{Congested: sent - arrived}) {
+				t.Errorf("%d arrived with %+v, want about one queue of 32", arrived, drops)
+			}
+			if least := time.Duration(arrived) * 20 * time.Millisecond; took < least {
+				t.Errorf("%d datagrams took %v, want at least %v", arrived, took, least)
+			}
+		})
+	}
+}
