@@ -21,6 +21,9 @@ type Config struct {
 	MaxMessageBytes int
 	// Profile chooses the router's settings.
 	Profile Profile
+	// Rejoin says that the group is running already, as after a crash. The node
+	// then dials everyone at once, where it would leave half to the other end.
+	Rejoin bool
 
 	// Valid, if set, is the topic's validator. A body that fails it is neither
 	// delivered nor relayed, and counts against its sender's score. It must be

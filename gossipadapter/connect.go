@@ -1,6 +1,7 @@
 package gossipadapter
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"slices"
@@ -33,6 +34,12 @@ func (n *Node) connected(m *member) bool {
 }
 
 func (n *Node) keepConnected(m *member) {
+	if !n.config.Rejoin && !dialsFirst(broadcast.KeyOf(n.config.Key), m.Key) {
+		select {
+		case <-time.After(firstDialWait):
+		case <-n.ctx.Done():
+		}
+	}
 	for n.ctx.Err() == nil {
 		var retry <-chan time.Time
 		if !n.connected(m) {
@@ -51,26 +58,21 @@ func (n *Node) keepConnected(m *member) {
 	}
 }
 
-// dial makes one attempt, which it gives up if the member's own dial succeeds.
+// dial makes one attempt. It runs to its end even if the member's own dial
+// succeeds meanwhile, since the member may already be using either connection.
 func (n *Node) dial(m *member) {
 	// A forced dial ignores libp2p's back-off, which grows to five minutes.
 	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(n.ctx, "fixed group"), dialTimeout)
 	defer cancel()
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		_, _ = n.host.Network().DialPeer(ctx, m.id) // The caller tries again.
-	}()
-	for {
-		select {
-		case <-done:
-			return
-		case <-m.changed:
-			if n.connected(m) {
-				cancel()
-			}
-		}
-	}
+	_, _ = n.host.Network().DialPeer(ctx, m.id) // The caller tries again.
+}
+
+// dialsFirst picks one end of each pair, and each node for about half of its
+// pairs, because a mesh wants some outbound connections. If both ends dialled,
+// they could send on different connections, and acknowledgements would no
+// longer travel with data.
+func dialsFirst(self, other broadcast.Key) bool {
+	return bytes.Compare(self[:], other[:]) < 0 == ((self[1]^other[1])&1 == 0)
 }
 
 // closeStale closes the connections that a later one has superseded. A member

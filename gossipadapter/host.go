@@ -13,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	libp2pquic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
+	ma "github.com/multiformats/go-multiaddr"
 	"github.com/quic-go/quic-go"
 	"golang.org/x/net/ipv4"
 
@@ -24,6 +25,7 @@ type quicHost struct {
 	host.Host
 	// sockets is ours to close, because we had to construct it.
 	sockets *quicreuse.ConnManager
+	own     ma.Multiaddr
 }
 
 func newHost(config Config, members group) (*quicHost, error) {
@@ -47,7 +49,7 @@ func newHost(config Config, members group) (*quicHost, error) {
 		return nil, fmt.Errorf("the node's own address: %w", err)
 	}
 
-	h := &quicHost{}
+	h := &quicHost{own: listen}
 	h.Host, err = libp2p.New(
 		libp2p.Identity(key),
 		libp2p.Transport(libp2pquic.NewTransport),
@@ -55,7 +57,7 @@ func newHost(config Config, members group) (*quicHost, error) {
 			h.sockets, err = quicreuse.NewConnManager(reset, token, onlySocket(config.Conn, local)...)
 			return h.sockets, err
 		}),
-		libp2p.ListenAddrs(listen),
+		libp2p.NoListenAddrs,
 		libp2p.ConnectionGater(members),
 		libp2p.ResourceManager(&network.NullResourceManager{}),
 		libp2p.ConnectionManager(connmgr.NullConnMgr{}),
@@ -74,6 +76,10 @@ func newHost(config Config, members group) (*quicHost, error) {
 	}
 	return h, nil
 }
+
+// listen must come last. libp2p never identifies a peer that connects while the
+// host is still starting, and the router then never sends to it.
+func (h *quicHost) listen() error { return h.Network().Listen(h.own) }
 
 func (h *quicHost) Close() error { return errors.Join(h.Host.Close(), h.sockets.Close()) }
 

@@ -23,7 +23,9 @@ const (
 	redialPause = 100 * time.Millisecond
 	// simultaneousWindow is how far apart two connections can be opened if both
 	// ends dialled at once.
-	simultaneousWindow = time.Second
+	simultaneousWindow = dialTimeout + time.Second
+	// firstDialWait is how long a starting node leaves a dial to the other end.
+	firstDialWait = 2 * time.Second
 	// deafChecks is for how many checks in a row, one each deafInterval, the
 	// router may ignore a connected member before its connection is replaced.
 	deafChecks   = 5

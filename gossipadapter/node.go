@@ -63,6 +63,9 @@ func Start(config Config) (*Node, error) {
 	if err := n.subscribe(routerCtx); err != nil {
 		return nil, errors.Join(fmt.Errorf("starting GossipSub: %w", err), n.Close())
 	}
+	if err := host.listen(); err != nil {
+		return nil, errors.Join(fmt.Errorf("listening on %v: %w", config.Conn.LocalAddr(), err), n.Close())
+	}
 	n.connect()
 	return n, nil
 }

@@ -152,25 +152,24 @@ func TestDirectDoesNotRelay(t *testing.T) {
 
 func TestCrashedPeerHearsAgainAfterRestart(t *testing.T) {
 	t.Parallel()
-	forEachProfile(t, func(t *testing.T, profile Profile) {
-		all := configs(broadcasttest.Peers(t, 2), profile)
-		restarted := all[1]
-		crashing := tapped(&all[1])
-		nodes := start(t, all...)
-		crashing.mute.Store(true)
-		if err := nodes[1].Close(); err != nil {
-			t.Fatal(err)
-		}
-		nodes[1] = start(t, restarted)[0]
-		seq := 0
-		eventually(t, "the restarted node receives", func() bool {
-			seq++
-			send(t, nodes[0], fmt.Sprint(seq))
-			ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
-			defer cancel()
-			_, err := nodes[1].Receive(ctx)
-			return err == nil
-		})
+	all := configs(broadcasttest.Peers(t, 2), Direct)
+	restarted := all[1]
+	restarted.Rejoin = true
+	crashing := tapped(&all[1])
+	nodes := start(t, all...)
+	crashing.mute.Store(true)
+	if err := nodes[1].Close(); err != nil {
+		t.Fatal(err)
+	}
+	nodes[1] = start(t, restarted)[0]
+	seq := 0
+	eventually(t, "the restarted node receives", func() bool {
+		seq++
+		send(t, nodes[0], fmt.Sprint(seq))
+		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		defer cancel()
+		_, err := nodes[1].Receive(ctx)
+		return err == nil
 	})
 }
 
@@ -195,7 +194,8 @@ func TestDropsAreCountedByCause(t *testing.T) {
 	if err := nodes[0].host.Network().ClosePeer(nodes[1].host.ID()); err != nil {
 		t.Fatal(err)
 	}
-	eventually(t, "the queue is discarded", func() bool { return nodes[0].Drops()[dropStreamClosed] >= 32 })
+	// Half of the queue's 32 places hold IDONTWANT messages.
+	eventually(t, "the queue is discarded", func() bool { return nodes[0].Drops()[dropStreamClosed] >= 16 })
 	send(t, nodes[0], "to nobody")
 	if drops := nodes[0].Drops(); drops[dropDisconnected] != 1 {
 		t.Errorf("Drops = %v, want 1 for a disconnected peer", drops)

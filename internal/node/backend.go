@@ -79,7 +79,7 @@ func (n *node) victims(attack scenario.Attack) (victims []broadcast.Member) {
 func (n *node) startGossipSub(attack scenario.Attack) (backend, error) {
 	config := gossipadapter.Config{
 		Key: n.Key, Members: n.members(), Conn: n.conn, MaxMessageBytes: n.scenario.Limits().MessageBytes,
-		Victims: n.victims(attack),
+		Victims: n.victims(attack), Rejoin: n.Incarnation > 0,
 		Profile: map[scenario.Backend]gossipadapter.Profile{
 			scenario.GossipSub:       gossipadapter.Default,
 			scenario.GossipSubTuned:  gossipadapter.Tuned,
