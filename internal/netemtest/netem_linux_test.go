@@ -1,0 +1,138 @@
+package netemtest
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+const (
+	nobody = 65534
+
+	// Node 1 is cut off for 2 s, and sends one message during the first.
+	scenario = `
+name = "netem"
+nodes = 3
+duration = "7s"
+drain = "30s"
+
+[workload]
+size = "2kB"
+rate = 1
+
+[[faults]]
+kind = "outage"
+nodes = [1]
+at = "1s"
+for = "2s"
+`
+)
+
+// run is what the tests need of an entry in summary.json. A null stays zero.
+type run struct {
+	Backend, Shaper string
+	RTT             float64 `json:"rtt_ms"`
+	Owed, Delivered int
+	Latency         struct{ P50, Max float64 } `json:"latency_ms"`
+}
+
+// slotcast prepares `slotcast run` in a folder of its own.
+func slotcast(t *testing.T, rootless bool, args ...string) *exec.Cmd {
+	t.Helper()
+	binary := os.Getenv("SLOTCAST_NETEM_BINARY")
+	if binary == "" {
+		t.Skip("make test-netem runs this test")
+	}
+	dir, err := os.MkdirTemp("", "netem")
+	must(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	must(t, os.WriteFile(filepath.Join(dir, "scenario.toml"), []byte(scenario), 0o644))
+	cmd := exec.CommandContext(t.Context(), binary, append([]string{"run", "scenario.toml", "--out", "out"}, args...)...)
+	cmd.Dir = dir
+	if rootless && os.Geteuid() == 0 {
+		must(t, os.Chown(dir, nobody, nobody))
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	}
+	return cmd
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func compare(t *testing.T, rootless bool, shaper string, backends ...string) {
+	cmd := slotcast(t, rootless, "--shaper", shaper, "--backends", strings.Join(backends, ","))
+	if output, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	text, err := os.ReadFile(filepath.Join(cmd.Dir, "out", "summary.json"))
+	must(t, err)
+	var summary struct{ Runs []run }
+	must(t, json.Unmarshal(text, &summary))
+	if len(summary.Runs) != len(backends) {
+		t.Fatalf("%d runs, want %d", len(summary.Runs), len(backends))
+	}
+	for _, r := range summary.Runs {
+		t.Logf("%+v", r)
+		if r.Shaper != "netem" || r.RTT < 100 || r.RTT > 115 {
+			t.Errorf("%s: a round trip of %v ms through %s, want 100 to 115 through netem", r.Backend, r.RTT, r.Shaper)
+		}
+		// QUIC carries every backend over so short an outage.
+		if want := 7 * 3 * 2; r.Owed != want || r.Delivered != want {
+			t.Errorf("%s: delivered %d of %d, want %d", r.Backend, r.Delivered, r.Owed, want)
+		}
+		if r.Latency.P50 < 50 || r.Latency.Max < 1000 {
+			t.Errorf("%s: latency %+v, want the link's 50 ms at least, and a wait for the cut to end", r.Backend, r.Latency)
+		}
+	}
+}
+
+func TestComparison(t *testing.T) { compare(t, false, "netem", "icp2p", "gossipsub") }
+
+func TestAutoTakesNetemWithoutRoot(t *testing.T) { compare(t, true, "auto", "icp2p") }
+
+// namespaces returns the network namespaces of all processes that run the binary.
+func namespaces(binary string) []string {
+	var found []string
+	processes, _ := filepath.Glob("/proc/[0-9]*")
+	for _, process := range processes {
+		if exe, _ := os.Readlink(process + "/exe"); exe == binary {
+			namespace, _ := os.Readlink(process + "/ns/net")
+			found = append(found, namespace)
+		}
+	}
+	slices.Sort(found)
+	return slices.Compact(found)
+}
+
+// Nothing but a process holds a namespace, so the last to end takes it along.
+func TestKilledRunnerLeavesNothing(t *testing.T) {
+	cmd := slotcast(t, true, "--shaper", "netem", "--backends", "icp2p", "--set", "duration=10m")
+	binary, err := filepath.EvalSymlinks(cmd.Path)
+	must(t, err)
+	must(t, cmd.Start())
+	await(t, "the runner and 3 nodes have a namespace each", func() bool { return len(namespaces(binary)) == 4 })
+	must(t, cmd.Process.Kill())
+	_ = cmd.Wait()
+	await(t, "all processes are gone", func() bool { return len(namespaces(binary)) == 0 })
+}
+
+func await(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.After(time.Minute); !holds(); {
+		select {
+		case <-deadline:
+			t.Fatalf("gave up waiting until %s", what)
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}
