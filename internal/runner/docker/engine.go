@@ -72,11 +72,12 @@ func complaint(err error) string {
 
 // engine is what `docker info` says of the machine that runs containers.
 type engine struct {
-	OSType       string
-	Architecture string
-	NCPU         int
-	MemTotal     int64
-	ServerErrors []string
+	OSType        string
+	Architecture  string
+	NCPU          int
+	MemTotal      int64
+	ServerErrors  []string
+	ServerVersion string
 }
 
 func findEngine(ctx context.Context) (engine, error) {

@@ -1,0 +1,111 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/slotcast/slotcast/analysis"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+const (
+	// A ramp runs from rampFrom to rampTo times the rate that it expects to hold.
+	rampFrom, rampTo = 0.5, 1.5
+	// maxRamps bounds the search for a ramp that has the answer inside it.
+	maxRamps = 5
+	// backlogMillis is the p90 latency, on a link without delay, that only a
+	// backlog explains. A ramp passes it about one slice after saturation.
+	backlogMillis = 100
+)
+
+var heldRate = metric{"rate held by each node", "/s"}
+
+// firstGuesses are where each backend's search starts. They decide how many
+// ramps it takes, and each later repeat starts from the last result.
+func firstGuesses() map[scenario.Backend]float64 {
+	return map[scenario.Backend]float64{
+		scenario.ICP2P:           20_000,
+		scenario.QUICFloor:       40_000,
+		scenario.GossipSubDirect: 3_000,
+		scenario.GossipSubTuned:  2_000,
+		scenario.GossipSub:       400,
+	}
+}
+
+func rampScenario(guess float64) string {
+	return fmt.Sprintf(`
+nodes = 4
+duration = "7s"
+drain = "2s"
+network.latency = "0ms"
+workload = { size = "256B", rate = %.0f, ramp_to = %.0f }
+`, math.Ceil(rampFrom*guess), math.Ceil(rampTo*guess))
+}
+
+var smallRow = row{
+	name: "small",
+	work: "4 nodes, 256 B, no delay, at a rising rate",
+	measure: func(ctx context.Context, s *session) error {
+		var failures []error
+		for _, t := range s.inTurn(s.trials("", "")) {
+			failures = append(failures, s.findHeldRate(ctx, t))
+		}
+		return errors.Join(failures...)
+	},
+	targets: func(r *Row) []Target {
+		return []Target{
+			r.value(ours, heldRate).over(r.bestGossipSub(heldRate, math.Max)).atLeast(4, "rate held, to the best GossipSub profile's"),
+			r.ratio(floor, heldRate).atLeast(0.6, "rate held, to quic-floor's"),
+		}
+	},
+}
+
+func (s *session) findHeldRate(ctx context.Context, t trial) error {
+	var best float64
+	for range maxRamps {
+		guess := s.guesses[t.backend]
+		t.toml = rampScenario(guess)
+		run, err := s.runIf(ctx, t, checkOverloaded)
+		if err != nil {
+			return err
+		}
+		rate, atTop := highestHeld(run)
+		best = max(best, rate)
+		switch {
+		case atTop:
+			s.guesses[t.backend] = 2 * guess
+		case best == 0:
+			s.guesses[t.backend] = guess / 2.5
+		default:
+			s.guesses[t.backend] = best
+			// Saturation is the point of this row, so it is not marked.
+			s.row.record(t.subject(), heldRate, best, false)
+			return nil
+		}
+	}
+	return fmt.Errorf("%d ramps did not find the highest rate that %s holds", maxRamps, t.backend)
+}
+
+// checkOverloaded accepts a run that ended with a backlog, as a ramp is meant to.
+func checkOverloaded(results *analysis.Results) error {
+	if r := results.Runs[0]; !r.Complete() || r.Corrupt+r.Invented+r.Duplicates > 0 {
+		return results.Err()
+	}
+	return nil
+}
+
+// highestHeld returns the rate of the fastest slice of a ramp whose messages
+// were all sent and all arrived without a backlog, and whether it was the last.
+func highestHeld(run *analysis.Run) (rate float64, atTop bool) {
+	for i, slice := range run.Intervals {
+		// What a sender refused, or never got round to, is not owed.
+		scheduled := slice.Rate * (slice.To - slice.From) * float64(run.Nodes*(run.Nodes-1))
+		sent := float64(slice.Owed) >= 0.99*scheduled-float64(run.Nodes*run.Nodes)
+		if sent && slice.Delivered == slice.Owed && slice.Latency.P90 <= backlogMillis {
+			rate, atTop = slice.Rate, i == len(run.Intervals)-1
+		}
+	}
+	return rate, atTop
+}

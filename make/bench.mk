@@ -1,0 +1,4 @@
+.PHONY: bench
+
+bench: build ## Measure icp2p against its performance targets (flags go in BENCH=...)
+	bin/slotcast bench $(BENCH)
