@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"runtime"
 	"strings"
 	"time"
 
@@ -216,6 +217,6 @@ func (j Job) String() string {
 // Expected returns about how long the job takes at least, and at most, which is
 // when its drain runs to the end.
 func (j Job) Expected() (least, most time.Duration) {
-	setup := 2*time.Second + time.Duration(j.Scenario.Nodes)*100*time.Millisecond
+	setup := 2*time.Second + time.Duration(j.Scenario.Nodes)*50*time.Millisecond + instance.Stagger(j.Scenario.Nodes, runtime.GOMAXPROCS(0))
 	return setup + j.Scenario.Duration, setup + j.Scenario.Duration + j.Scenario.Drain
 }

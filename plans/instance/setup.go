@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"time"
 
@@ -158,9 +159,26 @@ func (r *run) await(ctx context.Context, step string) error {
 	return syncsvc.Meet(ctx, r.sync, step, r.index)
 }
 
+// Stagger returns how long a node waits before its first start, on a host with
+// so many cores. If a large group started at once, its handshakes would slow
+// each other until they timed out, and the redials would keep it that way. So
+// each node leaves time for the handshakes among those before it.
+func Stagger(index, cores int) time.Duration {
+	const (
+		timePerPair = 14 * time.Millisecond
+		// pairsAtOnce lets a group of 13 start together.
+		pairsAtOnce = 78
+	)
+	return timePerPair * time.Duration(max(0, index*(index-1)/2-pairsAtOnce)) / time.Duration(cores)
+}
+
 // launch starts the node, and agrees with the others when production starts.
 func (r *run) launch(ctx context.Context) error {
 	r.enter(ctx, Connecting)
+	begun, cores := time.Now(), runtime.GOMAXPROCS(0)
+	if !node.SleepUntil(ctx, begun.Add(Stagger(r.index, cores))) {
+		return ctx.Err()
+	}
 	if err := r.startNode(0, nil); err != nil {
 		return err
 	}
@@ -169,7 +187,7 @@ func (r *run) launch(ctx context.Context) error {
 		if !alive {
 			return r.child.Err()
 		}
-	case <-time.After(r.Patience):
+	case <-time.After(time.Until(begun.Add(Stagger(len(r.group), cores) + r.Patience))):
 		return fmt.Errorf("%s had not connected to all its peers after %s", r.Backend, r.Patience)
 	case <-ctx.Done():
 		return ctx.Err()
