@@ -68,6 +68,14 @@ func (n *node) members() []broadcast.Member {
 	return members
 }
 
+// started returns how many of the group's nodes have been started.
+func (n *node) started() int {
+	if i := slices.IndexFunc(n.Starts, time.Now().Before); i >= 0 {
+		return i
+	}
+	return len(n.Group)
+}
+
 func (n *node) victims(attack scenario.Attack) (victims []broadcast.Member) {
 	members := n.members()
 	for _, victim := range attack.Victims {
@@ -125,6 +133,9 @@ func (n *node) startICP2P() (backend, error) {
 	if err != nil {
 		return backend{}, err
 	}
+	// icp2p dials an absent member every second, which in a large group would
+	// take the time that the staggered start leaves for real handshakes.
+	config.Members = n.members()[:n.started()]
 	started, err := icp2p.Start(config)
 	if err != nil {
 		return backend{}, err
@@ -135,6 +146,15 @@ func (n *node) startICP2P() (backend, error) {
 		honest[n.Group[i].Key] = true
 	}
 	ready := func(ctx context.Context) error {
+		for known := len(config.Members); known < len(n.Group); {
+			if !SleepUntil(ctx, n.Starts[known]) {
+				return ctx.Err()
+			}
+			known = n.started()
+			if err := started.SetMembers(n.members()[:known]); err != nil {
+				return err
+			}
+		}
 		for slices.ContainsFunc(started.Peers(), func(p icp2p.PeerStatus) bool { return honest[p.Key] && !p.Connected }) {
 			if !SleepUntil(ctx, time.Now().Add(connectPoll)) {
 				return ctx.Err()

@@ -37,6 +37,10 @@ type run struct {
 	socket  *os.File
 	scratch string
 
+	// cores is the least that any instance has, and starts follows from it.
+	cores  int
+	starts []time.Time
+
 	offset syncsvc.Offset
 	start  time.Time
 	// child is nil while the node is down.

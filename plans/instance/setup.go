@@ -130,19 +130,30 @@ func ListenForMetrics(ip string) (*os.File, error) {
 	return process.Detach(listener)
 }
 
+// An arrival is what an instance tells the others of itself.
+type arrival struct {
+	node.Peer
+	Cores int `json:"cores"`
+}
+
 // meet learns the others' keys and addresses, and how their clocks relate.
 func (r *run) meet(ctx context.Context) (err error) {
 	if _, r.key, err = ed25519.GenerateKey(nil); err != nil {
 		return err
 	}
-	own := node.Peer{Key: broadcast.KeyOf(r.key)}
+	own := arrival{Peer: node.Peer{Key: broadcast.KeyOf(r.key)}, Cores: runtime.GOMAXPROCS(0)}
 	if own.Addr, err = netip.ParseAddrPort(r.udp.LocalAddr().String()); err != nil {
 		return err
 	}
 	arriving, cancel := context.WithTimeout(ctx, r.Arrival)
 	defer cancel()
-	if r.group, err = syncsvc.Exchange(arriving, r.sync, "arrived", r.index, own); err != nil {
+	arrivals, err := syncsvc.Exchange(arriving, r.sync, "arrived", r.index, own)
+	if err != nil {
 		return fmt.Errorf("after %s: %w", r.Arrival, err)
+	}
+	r.cores = own.Cores
+	for _, a := range arrivals {
+		r.group, r.cores = append(r.group, a.Peer), max(1, min(r.cores, a.Cores))
 	}
 	comparing, cancel := context.WithTimeout(ctx, r.Patience)
 	defer cancel()
@@ -175,8 +186,11 @@ func Stagger(index, cores int) time.Duration {
 // launch starts the node, and agrees with the others when production starts.
 func (r *run) launch(ctx context.Context) error {
 	r.enter(ctx, Connecting)
-	begun, cores := time.Now(), runtime.GOMAXPROCS(0)
-	if !node.SleepUntil(ctx, begun.Add(Stagger(r.index, cores))) {
+	begun := time.Now()
+	for index := range r.group {
+		r.starts = append(r.starts, begun.Add(Stagger(index, r.cores)))
+	}
+	if !node.SleepUntil(ctx, r.starts[r.index]) {
 		return ctx.Err()
 	}
 	if err := r.startNode(0, nil); err != nil {
@@ -187,7 +201,7 @@ func (r *run) launch(ctx context.Context) error {
 		if !alive {
 			return r.child.Err()
 		}
-	case <-time.After(time.Until(begun.Add(Stagger(len(r.group), cores) + r.Patience))):
+	case <-time.After(time.Until(begun.Add(Stagger(len(r.group), r.cores) + r.Patience))):
 		return fmt.Errorf("%s had not connected to all its peers after %s", r.Backend, r.Patience)
 	case <-ctx.Done():
 		return ctx.Err()
@@ -219,6 +233,9 @@ func (r *run) startNode(at time.Duration, cut []int) (err error) {
 			config.Until = max(state.At, 1) // Zero would mean no end.
 			break
 		}
+	}
+	if r.incarnations == 0 {
+		config.Starts = r.starts
 	}
 	if r.scratch != "" {
 		config.PoolPath = filepath.Join(r.scratch, "validated.pool")
