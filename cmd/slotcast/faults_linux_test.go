@@ -172,7 +172,7 @@ const pause = `faults=[{kind="pause", nodes=[1], at="2s", for="30m"}]`
 func TestCtrlC(t *testing.T) {
 	tr := startTrial(t, ":").begun()
 	tr.signal(tr.cmd.Process.Pid, syscall.SIGINT)
-	tr.ends(exitFailed, "slotcast: interrupted\n'slotcast report "+tr.out, "interrupted", true)
+	tr.ends(exitFailed, "slotcast: interrupted\n`slotcast report ", "interrupted", true)
 
 	var stdout, stderr bytes.Buffer
 	if status := execute(t.Context(), []string{"report", tr.out}, &stdout, &stderr); status != exitFailed || !strings.Contains(stdout.String(), "Report: ") {

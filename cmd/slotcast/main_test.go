@@ -95,3 +95,11 @@ func TestErrorsCannotSteerATerminal(t *testing.T) {
 		t.Errorf("printed %q", text)
 	}
 }
+
+func TestSuggestedCommandsQuoteThePath(t *testing.T) {
+	for path, want := range map[string]string{"results/a-1": "results/a-1", "-x": "./-x", "it's $HOME": `'it'\''s $HOME'`} {
+		if got := shellWord(path); got != want {
+			t.Errorf("%s is written %s, want %s", path, got, want)
+		}
+	}
+}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -105,11 +107,11 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 	case errors.Is(runErr, runner.ErrRefused):
 		return runErr
 	case errors.Is(runErr, runner.ErrUnrecorded):
-		return fmt.Errorf("%w\nOnce it can, 'slotcast report %s' shows what was journalled", runErr, suite.Out)
+		return fmt.Errorf("%w\nOnce it can, `slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
 	case cmd.Context().Err() != nil && suite.Resume:
-		return fmt.Errorf("%w\nThe same command resumes the suite, and 'slotcast report %s' shows what it has so far", runErr, suite.Out)
+		return fmt.Errorf("%w\nThe same command resumes the suite, and `slotcast report %s` shows what it has so far", runErr, shellWord(suite.Out))
 	case cmd.Context().Err() != nil:
-		return fmt.Errorf("%w\n'slotcast report %s' shows what was journalled", runErr, suite.Out)
+		return fmt.Errorf("%w\n`slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
 	}
 	// Only the suite's own runs count, whatever else lies below its folder.
 	var folders []string
@@ -157,3 +159,14 @@ func freshFolder(name string) string {
 
 // commandLine returns what the user typed, without the path to the program.
 func commandLine() []string { return append([]string{"slotcast"}, os.Args[1:]...) }
+
+// shellWord returns a path as one argument for a shell.
+func shellWord(path string) string {
+	if strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
+	if regexp.MustCompile(`^[\w./-]+$`).MatchString(path) {
+		return path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+}

@@ -14,14 +14,18 @@ import (
 
 // Main is the node's process. It returns the exit status.
 func Main() int {
-	// A terminal signals the whole group, and it is for the instance to react.
-	signal.Ignore(syscall.SIGINT, syscall.SIGHUP, syscall.SIGPIPE)
+	if info, err := os.Stdin.Stat(); err != nil || info.Mode()&os.ModeNamedPipe == 0 {
+		fmt.Fprintln(os.Stderr, "only an instance can start a node")
+		return 2
+	}
 	in, out := json.NewDecoder(os.Stdin), &reporter{to: json.NewEncoder(os.Stdout)}
 	var config Config
 	if err := in.Decode(&config); err != nil {
 		fmt.Fprintln(os.Stderr, "only an instance can start a node:", err)
 		return 2
 	}
+	// A terminal signals the whole group, and it is for the instance to react.
+	signal.Ignore(syscall.SIGINT, syscall.SIGHUP, syscall.SIGPIPE)
 	if err := run(config, in, out); err != nil {
 		out.send(Report{Kind: failed, Error: err.Error()})
 		return 1

@@ -108,7 +108,7 @@ func (r *run) takePart(ctx context.Context) error {
 	if r.log != nil {
 		last := journal.Event{Time: end, End: true}
 		if err != nil {
-			interrupted := ctx.Err() != nil && !errors.Is(err, syncsvc.ErrPeerFailed)
+			interrupted := errors.Is(err, context.Cause(ctx)) && !errors.Is(err, syncsvc.ErrPeerFailed)
 			last = journal.Event{Time: end, Failure: &journal.Failure{Cause: err.Error(), Interrupted: interrupted}}
 		}
 		err = cmp.Or(err, r.sampleHost(), r.log.Write(last), r.log.Close())
