@@ -106,8 +106,8 @@ func (r longRun) container(t *testing.T, suffix string) string {
 
 func TestOnDockerLimitsAndCtrlC(t *testing.T) {
 	r := startLongRun(t, "--node-cpus", "0.5", "--node-memory", "256MiB")
-	got, err := docker("inspect", "--format", "{{with .HostConfig}}{{.NanoCpus}} {{.Memory}} {{.CapDrop}} {{.CapAdd}}{{end}}", r.container(t, "-0"))
-	if want := "500000000 268435456 [ALL] []"; got != want {
+	got, err := docker("inspect", "--format", "{{with .HostConfig}}{{.NanoCpus}} {{.Memory}} {{.CapDrop}} {{json .CapAdd}}{{end}}", r.container(t, "-0"))
+	if want := "500000000 268435456 [ALL] null"; got != want {
 		t.Errorf("a node has %s (%v), want %s", got, err, want)
 	}
 	runnertest.Check(t, r.Process.Signal(os.Interrupt))
