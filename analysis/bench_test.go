@@ -38,7 +38,7 @@ func BenchmarkAnalyze(b *testing.B) {
 }
 
 func writeSteadyJournal(b *testing.B, dir string, node, nodes, messages int, period time.Duration) {
-	fixture.Check(b, os.Remove(journal.JournalPath(dir, 0)))
+	fixture.Check(b, os.Remove(journal.MessagesPath(dir, 0)))
 	w, err := journal.Create(dir, node, 0)
 	fixture.Check(b, err)
 	add := func(kind journal.Kind, sender, seq int, after time.Duration) {

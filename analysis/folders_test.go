@@ -30,22 +30,22 @@ func TestADamagedFolderIsNeverASuccess(t *testing.T) {
 		want   string
 	}{
 		"no folder":         {os.RemoveAll, "node 1: no folder"},
-		"no journal":        {func(node string) error { return os.Remove(journal.JournalPath(node, 0)) }, "node 1: node-0.journal is missing"},
-		"no second journal": {func(node string) error { return os.Remove(journal.JournalPath(node, 1)) }, "node 1: node-1.journal is missing"},
+		"no journal":        {func(node string) error { return os.Remove(journal.MessagesPath(node, 0)) }, "node 1: node-0.journal is missing"},
+		"no second journal": {func(node string) error { return os.Remove(journal.MessagesPath(node, 1)) }, "node 1: node-1.journal is missing"},
 		"no events":         {func(node string) error { return os.Remove(filepath.Join(node, "instance.events")) }, "node 1: production never started"},
 		"no description":    {func(node string) error { return os.Remove(filepath.Join(node, "instance.json")) }, "has a journal but no instance.json"},
 		"two folders":       {func(node string) error { return os.CopyFS(node+"-copy", os.DirFS(node)) }, "node 1: two folders"},
-		"empty journal":     {func(node string) error { return os.Truncate(journal.JournalPath(node, 1), 0) }, "node 1: the last journal was never closed"},
-		"truncated journal": {func(node string) error { return os.Truncate(journal.JournalPath(node, 0), 100) }, "node-0.journal: truncated at byte 100"},
+		"empty journal":     {func(node string) error { return os.Truncate(journal.MessagesPath(node, 1), 0) }, "node 1: the last journal was never closed"},
+		"truncated journal": {func(node string) error { return os.Truncate(journal.MessagesPath(node, 0), 100) }, "node-0.journal: truncated at byte 100"},
 		"flipped bit": {func(node string) error {
-			return editFile(journal.JournalPath(node, 0), func(b []byte) []byte { b[70] ^= 1; return b })
+			return editFile(journal.MessagesPath(node, 0), func(b []byte) []byte { b[70] ^= 1; return b })
 		}, "node-0.journal: damaged at byte 64"},
 		"foreign journal": {func(node string) error {
-			return os.WriteFile(journal.JournalPath(node, 0), []byte("dear diary"), 0o600)
+			return os.WriteFile(journal.MessagesPath(node, 0), []byte("dear diary"), 0o600)
 		}, "not a file that slotcast wrote"},
 		"another's journal": {func(node string) error {
-			return editFile(journal.JournalPath(node, 0), func([]byte) []byte {
-				other, _ := os.ReadFile(journal.JournalPath(fixture.NodeDir(filepath.Dir(node), 2), 0))
+			return editFile(journal.MessagesPath(node, 0), func([]byte) []byte {
+				other, _ := os.ReadFile(journal.MessagesPath(fixture.NodeDir(filepath.Dir(node), 2), 0))
 				return other
 			})
 		}, "it is the journal of node 2"},

@@ -2,6 +2,7 @@ package figure
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"html"
 	"image/color"
@@ -52,7 +53,20 @@ func pinText(element []byte) []byte {
 }
 
 // PDF draws the figure, with its font embedded.
-func (f *Figure) PDF() ([]byte, error) { return f.render(vgpdf.New(width, f.height())) }
+func (f *Figure) PDF() (data []byte, err error) {
+	// vgpdf prepares the font in a temporary folder, and panics with a message
+	// if it cannot write there.
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case string:
+			err = errors.New(cause)
+		default:
+			panic(cause)
+		}
+	}()
+	return f.render(vgpdf.New(width, f.height()))
+}
 
 // PNG draws the figure.
 func (f *Figure) PNG() ([]byte, error) {

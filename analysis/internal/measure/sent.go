@@ -88,7 +88,7 @@ func (a *analyzer) checkPresent(in *instance, present []int) (missing bool) {
 	slices.Sort(expected)
 	for _, incarnation := range slices.Compact(expected) {
 		if !slices.Contains(present, incarnation) {
-			a.fail(in.Node, journal.JournalPath("", incarnation)+" is missing")
+			a.fail(in.Node, journal.MessagesPath("", incarnation)+" is missing")
 			missing = true
 		}
 	}

@@ -59,7 +59,7 @@ func (s *stream) next() bool {
 
 func (s *stream) open() (err error) {
 	s.incarnation, s.pending, s.sealed = s.pending[0], s.pending[1:], false
-	if s.file, err = journal.Open(journal.JournalPath(s.in.Dir, s.incarnation)); err != nil {
+	if s.file, err = journal.Open(journal.MessagesPath(s.in.Dir, s.incarnation)); err != nil {
 		return err
 	}
 	if s.reader, err = journal.NewReader(s.file); err != nil {
