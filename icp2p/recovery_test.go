@@ -103,7 +103,7 @@ func TestRestartBeforeTheOldConnectionTimesOut(t *testing.T) {
 }
 
 func TestRestartedNodeResetsItsOldConnections(t *testing.T) {
-	eitherWay(t, func(t *testing.T, g *group, a, b int) {
+	eitherWay(t, func(_ *testing.T, g *group, a, b int) {
 		n := g.startAll()
 		time.Sleep(2 * time.Second)
 		n[a].crash()

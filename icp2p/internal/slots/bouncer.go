@@ -43,7 +43,7 @@ func (in *Inbox) OpenQuestions(dst []Question, n int) []Question {
 // Answer records the bouncer's verdict. A no stops a download, but does not
 // take back a delivery.
 func (in *Inbox) Answer(id broadcast.ID, want bool) {
-	e := in.entries[id]
+	e := in.entries.get(id)
 	if e == nil || e.open == nil {
 		return
 	}

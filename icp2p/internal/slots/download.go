@@ -122,7 +122,7 @@ func (s *Session) NextWant(frame *wire.Frame) bool {
 	m.askedBytes += c.weight()
 	m.inbox.stats.Requested++
 	m.inbox.settle(c.entry)
-	*frame = wire.Frame{Kind: wire.Want, Slot: c.slot, Version: m.slot(c.slot).version}
+	*frame = wire.Frame{Kind: wire.Want, Slot: c.slot, Version: m.slots.at(c.slot).version}
 	return true
 }
 

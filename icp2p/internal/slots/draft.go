@@ -61,8 +61,8 @@ func (d *Draft) find(id broadcast.ID) *Message {
 	if m, changed := d.changes[id]; changed {
 		return m
 	}
-	if i, ok := d.outbox.byID[id]; ok {
-		return &d.outbox.slots[i].Message
+	if s := d.outbox.byID.get(id); s != nil {
+		return &s.Message
 	}
 	return nil
 }

@@ -70,7 +70,7 @@ func (f *Feed) added(i uint32) {
 	if int(i) == len(f.marks) {
 		f.marks = append(f.marks, 0)
 	}
-	s := &f.outbox.slots[i]
+	s := f.outbox.slots.at(i)
 	if s.Push || len(s.Body) < PushBelowBytes {
 		f.owe(i)
 		if len(s.Body) > InlineBytes && f.marks[i]&told != 0 {
@@ -85,7 +85,7 @@ func (f *Feed) added(i uint32) {
 // owe queues a slot's body.
 func (f *Feed) owe(i uint32) {
 	f.marks[i] |= owed
-	size := len(f.outbox.slots[i].Body)
+	size := len(f.outbox.slots.at(i).Body)
 	if size <= InlineBytes {
 		f.markDirty(i)
 		f.hooks.Updates()
@@ -116,7 +116,7 @@ func (f *Feed) aborted(i uint32, size int) {
 // Want queues a body that the peer asked for. A request for an older version
 // needs no answer: the update that replaces it is on its way.
 func (f *Feed) Want(slot uint32, version uint64) {
-	if int(slot) < len(f.marks) && f.outbox.slots[slot].used && f.outbox.slots[slot].version == version {
+	if int(slot) < len(f.marks) && f.outbox.slots.at(slot).used && f.outbox.slots.at(slot).version == version {
 		f.owe(slot)
 	}
 }
@@ -146,7 +146,7 @@ func (f *Feed) Next(frame *wire.Frame) bool {
 
 // describe writes the update that a dirty slot needs, if it needs one.
 func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
-	s, m := &f.outbox.slots[i], &f.marks[i]
+	s, m := f.outbox.slots.at(i), &f.marks[i]
 	switch {
 	case *m&owed != 0 && len(s.Body) <= InlineBytes:
 		*frame = wire.Frame{Kind: wire.Push, Slot: i, Version: s.version, Size: len(s.Body), Label: s.Label, Body: s.Body}
@@ -154,7 +154,7 @@ func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 	case *m&announced != 0:
 		return false
 	case s.used && *m&owed == 0:
-		*frame = s.advert(i)
+		*frame = s.advert()
 		*m |= told | announced
 	case *m&told != 0:
 		*frame = wire.Frame{Kind: wire.Delete, Slot: i, Version: s.version}
@@ -170,8 +170,8 @@ func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 	return true
 }
 
-func (s *sendSlot) advert(i uint32) wire.Frame {
-	return wire.Frame{Kind: wire.Advert, Slot: i, Version: s.version, Size: len(s.Body), Digest: s.Digest, Label: s.Label}
+func (s *sendSlot) advert() wire.Frame {
+	return wire.Frame{Kind: wire.Advert, Slot: s.number, Version: s.version, Size: len(s.Body), Digest: s.Digest, Label: s.Label}
 }
 
 // HasBody reports whether NextBody would return one.
@@ -179,7 +179,7 @@ func (f *Feed) HasBody(lane Lane) bool {
 	waiting := &f.lanes[lane].waiting
 	for waiting.len() > 0 {
 		i := waiting.front()
-		if size := len(f.outbox.slots[i].Body); f.marks[i]&owed != 0 && size > InlineBytes && laneOf(size) == lane {
+		if size := len(f.outbox.slots.at(i).Body); f.marks[i]&owed != 0 && size > InlineBytes && laneOf(size) == lane {
 			return true
 		}
 		waiting.pop()
@@ -200,6 +200,6 @@ func (f *Feed) NextBody(lane Lane, reset func()) (advert wire.Frame, body []byte
 	i, _ := l.waiting.pop()
 	f.marks[i] = f.marks[i]&^(owed|queued<<lane) | told | announced
 	l.sending, l.reset = i, reset
-	s := &f.outbox.slots[i]
-	return s.advert(i), s.Body, true
+	s := f.outbox.slots.at(i)
+	return s.advert(), s.Body, true
 }

@@ -1,6 +1,9 @@
 package slots
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
@@ -26,11 +29,15 @@ func sized(label string, size int) *Message {
 }
 
 func advertOf(m *Message, slot uint32, version uint64) wire.Frame {
-	return (&sendSlot{Message: *m, version: version}).advert(slot)
+	return (&sendSlot{Message: *m, version: version, number: slot}).advert()
 }
 
 func pushOf(m *Message, slot uint32, version uint64) wire.Frame {
 	return wire.Frame{Kind: wire.Push, Slot: slot, Version: version, Size: len(m.Body), Label: m.Label, Body: m.Body}
+}
+
+func entries(in *Inbox) []*entry {
+	return slices.AppendSeq(slices.Collect(maps.Values(in.entries.short)), maps.Values(in.entries.whole))
 }
 
 func drain(feed *Feed) (frames []wire.Frame) {

@@ -39,7 +39,7 @@ type Stats struct {
 type Inbox struct {
 	limits  wire.Limits // of each mirror
 	hooks   InboxHooks
-	entries map[broadcast.ID]*entry
+	entries index[*entry]
 	mirrors []*Mirror
 	timers  timers
 	open    list.List // of the entries on which the bouncer may change its mind
@@ -51,7 +51,7 @@ type Inbox struct {
 
 // NewInbox returns an Inbox that holds each peer to limits.
 func NewInbox(limits wire.Limits, hooks InboxHooks) *Inbox {
-	return &Inbox{limits: limits, hooks: hooks, entries: map[broadcast.ID]*entry{}}
+	return &Inbox{limits: limits, hooks: hooks}
 }
 
 // Stats returns the current figures.
@@ -68,10 +68,10 @@ func (in *Inbox) Tick(now Time) {
 
 // entryFor returns the entry of the message in an Advert or Push.
 func (in *Inbox) entryFor(id broadcast.ID, f *wire.Frame) *entry {
-	e := in.entries[id]
+	e := in.entries.get(id)
 	if e == nil {
 		e = &entry{id: id, label: f.Label, size: int32(f.Size), verdict: in.firstVerdict(), taken: in.hooks.Holds(id)}
-		in.entries[id] = e
+		in.entries.put(id, e)
 	}
 	return e
 }
@@ -105,7 +105,7 @@ func (in *Inbox) settle(e *entry) {
 		}
 	}
 	if e.claims == nil {
-		delete(in.entries, e.id)
+		in.entries.remove(e.id)
 	}
 }
 

@@ -6,9 +6,6 @@ import (
 	"github.com/slotcast/slotcast/broadcast"
 )
 
-// pageSlots is the unit in which a mirror's table grows.
-const pageSlots = 256
-
 type receiveSlot struct {
 	version uint64
 	claim   *claim
@@ -20,7 +17,7 @@ type Mirror struct {
 	inbox   *Inbox
 	key     broadcast.Key
 	session *Session // nil while disconnected
-	pages   []*[pageSlots]receiveSlot
+	slots   table[receiveSlot]
 	stale   []*claim // of earlier connections, until a resync ends; at most Slots
 
 	claims       int
@@ -50,17 +47,6 @@ func (m *Mirror) Claims() int { return m.claims }
 
 // ChargedBytes returns how much of the peer's budget is in use.
 func (m *Mirror) ChargedBytes() int64 { return m.chargedBytes }
-
-func (m *Mirror) slot(i uint32) *receiveSlot {
-	page := int(i / pageSlots)
-	if missing := page + 1 - len(m.pages); missing > 0 {
-		m.pages = append(m.pages, make([]*[pageSlots]receiveSlot, missing)...)
-	}
-	if m.pages[page] == nil {
-		m.pages[page] = new([pageSlots]receiveSlot)
-	}
-	return &m.pages[page][i%pageSlots]
-}
 
 // claim adds the peer's claim to e. The caller settles e.
 func (m *Mirror) claim(e *entry) *claim {
@@ -115,7 +101,7 @@ func (m *Mirror) disconnect() {
 		return
 	}
 	m.stale = slices.DeleteFunc(m.stale, func(c *claim) bool { return !c.stale })
-	for _, page := range m.pages {
+	for _, page := range m.slots.pages {
 		for i := 0; page != nil && i < pageSlots; i++ {
 			if c := page[i].claim; c != nil {
 				c.stale = true
@@ -125,7 +111,7 @@ func (m *Mirror) disconnect() {
 			}
 		}
 	}
-	m.session, m.pages = nil, nil
+	m.session, m.slots.pages = nil, nil
 	m.sweep(m.inbox.limits.Slots)
 }
 

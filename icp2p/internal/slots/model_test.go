@@ -98,8 +98,8 @@ func runModel(t *testing.T, seed uint64) {
 				want[text(s.msg).ID] = true
 			}
 		}
-		for id := range inbox.entries {
-			got[id] = true
+		for _, e := range entries(inbox) {
+			got[e.id] = true
 		}
 		if !maps.Equal(got, want) {
 			t.Fatalf("the mirror has %v, the model %v", got, m.receive)
@@ -115,7 +115,7 @@ func runModel(t *testing.T, seed uint64) {
 				t.Fatalf("Add = %v with the table %v", err, m.send)
 			}
 			if !full {
-				if slot = outbox.byID[text(msg).ID]; m.send[slot].msg != "" {
+				if slot = outbox.byID.get(text(msg).ID).number; m.send[slot].msg != "" {
 					t.Fatalf("slot %d is taken: %v", slot, m.send)
 				}
 				m.set(slot, msg)

@@ -34,6 +34,7 @@ const none = ^uint32(0)
 type sendSlot struct {
 	Message
 	version      uint64
+	number       uint32
 	used         bool
 	older, newer uint32 // the used slots are linked by age
 }
@@ -42,21 +43,22 @@ type sendSlot struct {
 type Outbox struct {
 	limits  wire.Limits
 	version uint64
-	slots   []sendSlot
+	slots   table[sendSlot]
+	size    uint32   // slots that have ever been used
 	free    []uint32 // a stack: quick reuse lets one update replace a deletion
 	newest  uint32
-	byID    map[broadcast.ID]uint32
+	byID    index[*sendSlot]
 	bytes   int64
 	feeds   []*Feed
 }
 
 // NewOutbox returns an empty table.
 func NewOutbox(limits wire.Limits) *Outbox {
-	return &Outbox{limits: limits, newest: none, byID: map[broadcast.ID]uint32{}}
+	return &Outbox{limits: limits, newest: none}
 }
 
 // Len returns the number of messages held.
-func (o *Outbox) Len() int { return len(o.byID) }
+func (o *Outbox) Len() int { return o.byID.len() }
 
 // Bytes returns the size of their bodies.
 func (o *Outbox) Bytes() int64 { return o.bytes }
@@ -65,16 +67,13 @@ func (o *Outbox) Bytes() int64 { return o.bytes }
 func (o *Outbox) Version() uint64 { return o.version }
 
 // Holds reports whether a message is in the table.
-func (o *Outbox) Holds(id broadcast.ID) bool {
-	_, ok := o.byID[id]
-	return ok
-}
+func (o *Outbox) Holds(id broadcast.ID) bool { return o.byID.get(id) != nil }
 
 // All yields the messages, newest first.
 func (o *Outbox) All() iter.Seq[*Message] {
 	return func(yield func(*Message) bool) {
-		for i := o.newest; i != none && yield(&o.slots[i].Message); {
-			i = o.slots[i].older
+		for i := o.newest; i != none && yield(&o.slots.at(i).Message); {
+			i = o.slots.at(i).older
 		}
 	}
 }
@@ -87,18 +86,20 @@ func (o *Outbox) Add(m *Message) error {
 	if err := o.fits(o.Len()+1, o.bytes+int64(len(m.Body))); err != nil {
 		return err
 	}
-	i := uint32(len(o.slots))
+	i := o.size
 	if last := len(o.free) - 1; last >= 0 {
 		i, o.free = o.free[last], o.free[:last]
 	} else {
-		o.slots = append(o.slots, sendSlot{})
+		o.size++
 	}
 	o.version++
-	o.slots[i] = sendSlot{Message: *m, version: o.version, used: true, older: o.newest, newer: none}
+	s := o.slots.at(i)
+	*s = sendSlot{Message: *m, version: o.version, number: i, used: true, older: o.newest, newer: none}
 	if o.newest != none {
-		o.slots[o.newest].newer = i
+		o.slots.at(o.newest).newer = i
 	}
-	o.newest, o.byID[m.ID] = i, i
+	o.newest = i
+	o.byID.put(m.ID, s)
 	o.bytes += int64(len(m.Body))
 	for _, f := range o.feeds {
 		f.added(i)
@@ -118,23 +119,22 @@ func (o *Outbox) fits(messages int, bytes int64) error {
 
 // Abort frees the slot of a message, if the table holds it.
 func (o *Outbox) Abort(id broadcast.ID) {
-	i, ok := o.byID[id]
-	if !ok {
+	s := o.byID.get(id)
+	if s == nil {
 		return
 	}
-	s := &o.slots[i]
 	if s.older != none {
-		o.slots[s.older].newer = s.newer
+		o.slots.at(s.older).newer = s.newer
 	}
 	if s.newer != none {
-		o.slots[s.newer].older = s.older
+		o.slots.at(s.newer).older = s.older
 	} else {
 		o.newest = s.older
 	}
-	size := len(s.Body)
+	i, size := s.number, len(s.Body)
 	o.version++
 	*s = sendSlot{version: o.version}
-	delete(o.byID, id)
+	o.byID.remove(id)
 	o.bytes -= int64(size)
 	o.free = append(o.free, i)
 	for _, f := range o.feeds {
@@ -145,8 +145,8 @@ func (o *Outbox) Abort(id broadcast.ID) {
 // Connect returns the feed of a new connection, which starts with a resync:
 // an advert for every message, newest first.
 func (o *Outbox) Connect(hooks FeedHooks) *Feed {
-	f := &Feed{outbox: o, hooks: hooks, marks: make([]mark, len(o.slots)), resync: o.Len()}
-	for i := o.newest; i != none; i = o.slots[i].older {
+	f := &Feed{outbox: o, hooks: hooks, marks: make([]mark, o.size), resync: o.Len()}
+	for i := o.newest; i != none; i = o.slots.at(i).older {
 		f.markDirty(i)
 	}
 	o.feeds = append(o.feeds, f)

@@ -70,7 +70,7 @@ func (in *Inbox) Pool() []broadcast.Delivery {
 // Discard notes that the client is done with a message. It leaves the pool,
 // and is not fetched again for as long as any peer claims it.
 func (in *Inbox) Discard(id broadcast.ID) {
-	if e := in.entries[id]; e != nil && !e.taken {
+	if e := in.entries.get(id); e != nil && !e.taken {
 		e.taken = true
 		in.settle(e)
 	}
@@ -79,7 +79,7 @@ func (in *Inbox) Discard(id broadcast.ID) {
 // Refetch undoes Take and Discard. It reports whether any peer claims the
 // message.
 func (in *Inbox) Refetch(id broadcast.ID) bool {
-	e := in.entries[id]
+	e := in.entries.get(id)
 	if e != nil && e.taken {
 		e.taken, e.verdict = false, in.firstVerdict()
 		in.settle(e)

@@ -63,7 +63,7 @@ func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
 	if f.Size > in.limits.MessageBytes {
 		return nil, wire.Violate(wire.Oversized, fmt.Sprintf("a message of %d bytes, above the limit of %d", f.Size, in.limits.MessageBytes))
 	}
-	slot := m.slot(f.Slot)
+	slot := m.slots.at(f.Slot)
 	old := slot.claim
 	if f.Version == slot.version && old != nil && f.Kind != wire.Delete {
 		if old.entry.id != id {
@@ -96,7 +96,7 @@ func (m *Mirror) place(e *entry, f *wire.Frame) *claim {
 	if c == nil {
 		c = m.claim(e)
 	} else if !c.stale {
-		other := m.slot(c.slot)
+		other := m.slots.at(c.slot)
 		if other.version > f.Version {
 			return nil
 		}

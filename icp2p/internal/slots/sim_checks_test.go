@@ -40,11 +40,11 @@ func (s *sim) checkDelivery(n *simNode, d broadcast.Delivery) {
 
 func (s *sim) checkOutbox(n *simNode) {
 	o := n.outbox
-	if len(o.slots) > s.limits.Slots || o.Bytes() > s.limits.Bytes {
-		s.fail(fmt.Sprintf("G3: node %d sends from %d slots of %d bytes", n.index, len(o.slots), o.Bytes()))
+	if int(o.size) > s.limits.Slots || o.Bytes() > s.limits.Bytes {
+		s.fail(fmt.Sprintf("G3: node %d sends from %d slots of %d bytes", n.index, int(o.size), o.Bytes()))
 	}
 	for _, f := range o.feeds {
-		if max(f.dirty.len(), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > len(o.slots) {
+		if max(f.dirty.len(), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > int(o.size) {
 			s.fail(fmt.Sprintf("G3: node %d has a slot in a queue twice", n.index))
 		}
 	}
@@ -54,7 +54,7 @@ func (s *sim) checkOutbox(n *simNode) {
 func (s *sim) checkInbox(n *simNode) {
 	var claims, covered, reading [8]int64
 	var bodies, budgets int64
-	for _, e := range n.inbox.entries {
+	for _, e := range entries(n.inbox) {
 		if e.claims == nil {
 			s.fail(fmt.Sprintf("G3: node %d keeps a message that nobody claims", n.index))
 		}
@@ -85,7 +85,7 @@ func (s *sim) checkInbox(n *simNode) {
 		}
 		budgets += covered[i]
 	}
-	if bodies > budgets || len(n.inbox.timers) > len(n.inbox.entries) || n.inbox.Open() > len(n.inbox.entries) {
+	if bodies > budgets || len(n.inbox.timers) > n.inbox.entries.len() || n.inbox.Open() > n.inbox.entries.len() {
 		s.fail(fmt.Sprintf("G3: node %d holds %d bytes under budgets of %d, or has stray timers or questions", n.index, bodies, budgets))
 	}
 }
@@ -117,8 +117,8 @@ func (s *sim) checkNothingLeaks(honest []*simNode) {
 	compare()
 	for _, n := range honest {
 		in := n.inbox
-		if len(in.entries)+len(in.timers)+in.Open()+in.Pooled() > 0 || in.stats.PooledBytes != 0 {
-			s.fail(fmt.Sprintf("node %d is left with %d entries and %+v", n.index, len(in.entries), in.stats))
+		if in.entries.len()+len(in.timers)+in.Open()+in.Pooled() > 0 || in.stats.PooledBytes != 0 {
+			s.fail(fmt.Sprintf("node %d is left with %d entries and %+v", n.index, in.entries.len(), in.stats))
 		}
 		for _, m := range in.mirrors {
 			if m.askedBytes != 0 {
