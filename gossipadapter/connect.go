@@ -123,7 +123,7 @@ func (n *Node) unserved() []*member {
 	subscribers := n.topic.ListPeers()
 	var unserved []*member
 	for _, m := range n.members {
-		if m.target && !(m.streamOpen.Load() && slices.Contains(subscribers, m.id)) {
+		if m.target && (!m.streamOpen.Load() || !slices.Contains(subscribers, m.id)) {
 			unserved = append(unserved, m)
 		}
 	}

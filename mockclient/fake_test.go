@@ -135,7 +135,7 @@ func journalled(t *testing.T, config Config, stop func() error) (records []journ
 	if err := stop(); err != nil {
 		t.Fatal(err)
 	}
-	file, err := os.Open(journal.JournalPath(config.Dir, config.Incarnation))
+	file, err := os.Open(journal.MessagesPath(config.Dir, config.Incarnation))
 	if err != nil {
 		t.Fatal(err)
 	}

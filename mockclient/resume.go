@@ -22,7 +22,7 @@ type history struct {
 func (c *Client) resume() error {
 	var past history
 	for incarnation := range c.config.Incarnation {
-		if err := c.replay(journal.JournalPath(c.config.Dir, incarnation), &past); err != nil {
+		if err := c.replay(journal.MessagesPath(c.config.Dir, incarnation), &past); err != nil {
 			return err
 		}
 	}

@@ -79,7 +79,7 @@ func (tr *trial) eventually(what string, holds func() bool) {
 // begun waits until node 0 has journalled a delivery.
 func (tr *trial) begun() *trial {
 	tr.eventually("a message is delivered", func() bool {
-		data, _ := os.ReadFile(journal.JournalPath(filepath.Join(journal.RunDir(tr.out, "demo", "icp2p", 1), "node-0"), 0))
+		data, _ := os.ReadFile(journal.MessagesPath(filepath.Join(journal.RunDir(tr.out, "demo", "icp2p", 1), "node-0"), 0))
 		reader, err := journal.NewReader(bytes.NewReader(data))
 		for err == nil {
 			var r journal.Record

@@ -70,7 +70,7 @@ func (f *finder) walk(dir string, run *FoundRun) {
 	}
 	if has(instanceName) {
 		f.addInstance(dir, run)
-	} else if has(JournalPath("", 0)) {
+	} else if has(MessagesPath("", 0)) {
 		f.errs = append(f.errs, fmt.Errorf("%s has a journal but no %s", dir, instanceName))
 	}
 	for _, entry := range entries {

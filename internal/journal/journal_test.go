@@ -33,10 +33,10 @@ func written(t testing.TB, n int) (open, closed []byte) {
 	for i := range n {
 		check(t, w.Append(sample(i)))
 	}
-	open, err = os.ReadFile(JournalPath(dir, 1))
+	open, err = os.ReadFile(MessagesPath(dir, 1))
 	check(t, err)
 	check(t, w.Close())
-	closed, err = os.ReadFile(JournalPath(dir, 1))
+	closed, err = os.ReadFile(MessagesPath(dir, 1))
 	check(t, err)
 	return open, closed
 }
@@ -137,7 +137,7 @@ func TestConcurrentAppends(t *testing.T) {
 }
 
 func readFile(t *testing.T, dir string) []Record {
-	data, err := os.ReadFile(JournalPath(dir, 0))
+	data, err := os.ReadFile(MessagesPath(dir, 0))
 	check(t, err)
 	records, _, err := readAll(data)
 	check(t, err)
@@ -181,7 +181,7 @@ func TestAFaultInTheMappingIsAnError(t *testing.T) {
 	dir := t.TempDir()
 	w, err := Create(dir, 0, 0)
 	check(t, err)
-	check(t, os.Truncate(JournalPath(dir, 0), 0))
+	check(t, os.Truncate(MessagesPath(dir, 0), 0))
 	if w.Append(sample(0)) == nil || w.Close() == nil {
 		t.Error("a record was acknowledged that the file cannot hold")
 	}

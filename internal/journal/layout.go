@@ -48,8 +48,8 @@ func RunDir(out, scenario, backend string, seed uint64) string {
 	return filepath.Join(out, runsDir, FileName(scenario), FileName(backend), fmt.Sprintf("seed-%d", seed))
 }
 
-// JournalPath returns the path of a message journal in an instance folder.
-func JournalPath(dir string, incarnation int) string {
+// MessagesPath returns the path of a message journal in an instance folder.
+func MessagesPath(dir string, incarnation int) string {
 	return filepath.Join(dir, fmt.Sprintf("node-%d%s", incarnation, journalSuffix))
 }
 
@@ -59,7 +59,7 @@ func Incarnations(dir string) ([]int, error) {
 	var found []int
 	for _, entry := range entries {
 		n, err := strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(entry.Name(), "node-"), journalSuffix))
-		if err == nil && n >= 0 && entry.Name() == JournalPath("", n) {
+		if err == nil && n >= 0 && entry.Name() == MessagesPath("", n) {
 			found = append(found, n)
 		}
 	}

@@ -29,7 +29,7 @@ var zeros [windowBytes]byte
 
 // Create starts a journal in the instance folder dir. It never replaces one.
 func Create(dir string, node, incarnation int) (*Writer, error) {
-	path := JournalPath(dir, incarnation)
+	path := MessagesPath(dir, incarnation)
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode)
 	if err != nil {
 		return nil, fmt.Errorf("create journal: %w", err)
