@@ -31,6 +31,8 @@ func (ch *channel) apply(frames []wire.Frame, ids []ID) error {
 	c := ch.client
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	ch.session.Expect(frames, ids)
+	c.outbox.Expect(ids)
 	for i := 0; i < len(frames) && !ch.closed; i++ {
 		f := &frames[i]
 		if f.Kind == wire.Want {

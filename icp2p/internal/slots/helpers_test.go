@@ -1,9 +1,6 @@
 package slots
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
@@ -36,8 +33,13 @@ func pushOf(m *Message, slot uint32, version uint64) wire.Frame {
 	return wire.Frame{Kind: wire.Push, Slot: slot, Version: version, Size: len(m.Body), Label: m.Label, Body: m.Body}
 }
 
-func entries(in *Inbox) []*entry {
-	return slices.AppendSeq(slices.Collect(maps.Values(in.entries.short)), maps.Values(in.entries.whole))
+func entries(in *Inbox) (all []*entry) {
+	for _, c := range in.entries.cells {
+		if c.value != nil {
+			all = append(all, c.value)
+		}
+	}
+	return all
 }
 
 func drain(feed *Feed) (frames []wire.Frame) {

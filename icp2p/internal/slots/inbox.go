@@ -46,6 +46,8 @@ type Inbox struct {
 	now     Time
 	stats   Stats
 
+	replaced []broadcast.ID // Expect's scratch space
+
 	nextReady, nextUnjudged int // where the rounds over the mirrors go on
 }
 

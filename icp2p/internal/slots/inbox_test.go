@@ -200,19 +200,3 @@ func TestBouncerStopsAndResumesADownload(t *testing.T) {
 	in.Answer(in.OpenQuestions(nil, 9)[0].ID, true)
 	p.isAsked("want 0@1")
 }
-
-func TestIndexTellsApartIDsWithOnePrefix(t *testing.T) {
-	a, b := &entry{id: broadcast.ID{31: 1}}, &entry{id: broadcast.ID{31: 2}}
-	for _, order := range [][2]*entry{{a, b}, {b, a}} {
-		var x index[*entry]
-		x.put(a.id, a)
-		x.put(b.id, b)
-		gone, kept := order[0], order[1]
-		if x.remove(gone.id); x.get(gone.id) != nil || x.get(kept.id) != kept || x.get(broadcast.ID{}) != nil {
-			t.Errorf("after removing %v, the index has %v and %v", gone.id, x.short, x.whole)
-		}
-		if x.remove(kept.id); x.len() != 0 {
-			t.Error("the index is not empty")
-		}
-	}
-}

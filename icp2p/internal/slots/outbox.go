@@ -69,6 +69,9 @@ func (o *Outbox) Version() uint64 { return o.version }
 // Holds reports whether a message is in the table.
 func (o *Outbox) Holds(id broadcast.ID) bool { return o.byID.get(id) != nil }
 
+// Expect says that Holds is about to be asked about ids. It only saves time.
+func (o *Outbox) Expect(ids []broadcast.ID) { o.byID.warm(ids) }
+
 // All yields the messages, newest first.
 func (o *Outbox) All() iter.Seq[*Message] {
 	return func(yield func(*Message) bool) {
@@ -133,8 +136,8 @@ func (o *Outbox) Abort(id broadcast.ID) {
 	}
 	i, size := s.number, len(s.Body)
 	o.version++
-	*s = sendSlot{version: o.version}
 	o.byID.remove(id)
+	*s = sendSlot{version: o.version}
 	o.bytes -= int64(size)
 	o.free = append(o.free, i)
 	for _, f := range o.feeds {

@@ -31,6 +31,20 @@ func (s *Session) Close() {
 
 func (s *Session) live() bool { return s.mirror.session == s }
 
+// Expect says that these frames, with these IDs, are about to be applied. It
+// only saves time.
+func (s *Session) Expect(frames []wire.Frame, ids []broadcast.ID) {
+	in := s.mirror.inbox
+	in.replaced = in.replaced[:0]
+	for i := range frames {
+		if slot := s.mirror.slots.peek(frames[i].Slot); slot != nil && slot.claim != nil {
+			in.replaced = append(in.replaced, slot.claim.entry.id)
+		}
+	}
+	in.entries.warm(in.replaced)
+	in.entries.warm(ids)
+}
+
 // Apply takes in an Advert, Push, Delete or Synced frame, and keeps its
 // slices. The id is f.ID(), which the caller computes outside its lock. An
 // error is a violation of the protocol.

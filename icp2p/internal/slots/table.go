@@ -7,12 +7,20 @@ const pageSlots = 128
 // slot, and a high slot number costs one page, not all before it.
 type table[T sendSlot | receiveSlot] struct{ pages []*[pageSlots]T }
 
-func (t *table[T]) at(i uint32) *T {
-	page := int(i / pageSlots)
-	if page >= len(t.pages) || t.pages[page] == nil {
-		t.grow(page)
+// peek returns nil for a slot that has no page yet.
+func (t *table[T]) peek(i uint32) *T {
+	if page := int(i / pageSlots); page < len(t.pages) && t.pages[page] != nil {
+		return &t.pages[page][i%pageSlots]
 	}
-	return &t.pages[page][i%pageSlots]
+	return nil
+}
+
+func (t *table[T]) at(i uint32) *T {
+	if slot := t.peek(i); slot != nil {
+		return slot
+	}
+	t.grow(int(i / pageSlots))
+	return t.peek(i)
 }
 
 func (t *table[T]) grow(page int) {

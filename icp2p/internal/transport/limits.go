@@ -12,8 +12,9 @@ const (
 	// idleTimeout closes a connection that has heard nothing. It need not be
 	// short, because a silent connection is replaced long before.
 	idleTimeout = 10 * time.Second
-	// keepAlivePeriod is how long a connection may be quiet before a ping.
-	keepAlivePeriod = 2 * time.Second
+	// keepAlivePeriod is how long a connection may be quiet before a ping. Pings
+	// need not find a broken link: whoever has something to send does.
+	keepAlivePeriod = idleTimeout / 2
 	// minSilence is how long packets may go unanswered before a new
 	// connection is dialled beside the old one, unless three round trips take
 	// longer. QUIC's probes back off without limit, so after an outage a new
