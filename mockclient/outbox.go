@@ -3,8 +3,6 @@ package mockclient
 import (
 	"errors"
 	"fmt"
-	"slices"
-	"sort"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -28,43 +26,29 @@ type outgoing struct {
 	accepted bool
 }
 
-// A held message waits for its abort.
-type held struct {
-	abortAt time.Duration
-	id      broadcast.ID
-	seq     uint64
-	own     bool
-}
-
 // An outbox makes the calls to the backend for one goroutine.
 type outbox struct {
 	client *Client
 	start  time.Time
-	// held has a queue for each class, in order of abortAt.
-	held [][]held
+	// held has a queue for each class.
+	held []heldQueue
 }
 
 func (o *outbox) now() time.Duration { return time.Since(o.start) }
 
-// hold queues an abort. Within a class they come in order, or for relays nearly
-// so, which makes this an append or a short move.
+// hold queues an abort.
 func (o *outbox) hold(class int, h held) {
 	for class >= len(o.held) {
-		o.held = append(o.held, nil)
+		o.held = append(o.held, heldQueue{})
 	}
-	queue := o.held[class]
-	at := len(queue)
-	if at > 0 && queue[at-1].abortAt > h.abortAt {
-		at = sort.Search(at, func(i int) bool { return queue[i].abortAt > h.abortAt })
-	}
-	o.held[class] = slices.Insert(queue, at, h)
+	o.held[class].add(h)
 }
 
 // nextAbort reports false if no abort is waiting.
 func (o *outbox) nextAbort() (at time.Duration, ok bool) {
-	for _, queue := range o.held {
-		if len(queue) > 0 && (!ok || queue[0].abortAt < at) {
-			at, ok = queue[0].abortAt, true
+	for class := range o.held {
+		if waiting := o.held[class].waiting(); len(waiting) > 0 && (!ok || waiting[0].abortAt < at) {
+			at, ok = waiting[0].abortAt, true
 		}
 	}
 	return at, ok
@@ -72,16 +56,12 @@ func (o *outbox) nextAbort() (at time.Duration, ok bool) {
 
 // abortUntil makes the aborts that are due by the given time.
 func (o *outbox) abortUntil(until time.Duration) error {
-	for class, queue := range o.held {
-		due := 0
-		for due < len(queue) && queue[due].abortAt <= until {
-			due++
-		}
-		if due == 0 {
+	for class := range o.held {
+		due := o.held[class].takeUntil(until)
+		if len(due) == 0 {
 			continue
 		}
-		o.held[class] = queue[due:]
-		if err := o.each(due, func(i int) error { return o.abort(queue[i]) }); err != nil {
+		if err := o.each(len(due), func(i int) error { return o.abort(due[i]) }); err != nil {
 			return err
 		}
 	}

@@ -118,6 +118,6 @@ func (c *Client) restore(past *history) (map[uint64]broadcast.ID, error) {
 		}
 	}
 	slices.SortFunc(copies, func(a, b held) int { return cmp.Compare(a.abortAt, b.abortAt) })
-	c.relay.held = [][]held{copies}
+	c.relay.held = []heldQueue{{items: copies}}
 	return own, nil
 }
