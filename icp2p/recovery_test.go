@@ -37,6 +37,20 @@ func TestAllDialAtOnce(t *testing.T) {
 	})
 }
 
+// Overloaded nodes that redialled each other would never finish a handshake.
+func TestSlowHandshakeIsNotJoinedByMore(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		g.between(0, 1, func(p *path) { p.latency = 1300 * time.Millisecond })
+		a, b := g.start(0), g.start(1)
+		check(t, errors.Join(a.WaitForPeers(within(t, 10*time.Second)), b.WaitForPeers(within(t, 10*time.Second))))
+		g.between(0, 1, func(p *path) {
+			if len(p.handshakes) != 4 {
+				t.Errorf("%d handshakes, want two from each end, dialled before it heard the other", len(p.handshakes))
+			}
+		})
+	})
+}
+
 func TestCatchUpAfterAnOutageOfAnyLength(t *testing.T) {
 	var worst time.Duration
 	for outage := 300 * time.Millisecond; outage < 70*time.Second; outage += outage / 4 {

@@ -24,7 +24,8 @@ type path struct {
 	latency        time.Duration
 	bytesPerSecond int // 0 for no limit
 	cut            bool
-	carried        int // bytes
+	carried        int             // bytes
+	handshakes     map[string]bool // the sender's connection IDs in Initial packets
 
 	busyUntil time.Time
 	inFlight  []flight
@@ -54,7 +55,7 @@ func (n *network) AddNode(addr net.Addr, receiver simnet.PacketReceiver) {
 func (n *network) path(from, to int) *path {
 	key := [2]int{from, to}
 	if n.paths[key] == nil {
-		n.paths[key] = &path{latency: oneWay}
+		n.paths[key] = &path{latency: oneWay, handshakes: map[string]bool{}}
 	}
 	return n.paths[key]
 }
@@ -90,6 +91,10 @@ func (n *network) SendPacket(packet simnet.Packet) error {
 		p.busyUntil = p.busyUntil.Add(time.Duration(len(packet.Data)) * time.Second / time.Duration(p.bytesPerSecond))
 	}
 	p.carried += len(packet.Data)
+	if data := packet.Data; data[0]&0xf0 == 0xc0 { // an Initial: flags, version, then two sized IDs
+		source := data[6+data[5]:]
+		p.handshakes[string(source[1:1+source[0]])] = true
+	}
 	p.inFlight = append(p.inFlight, flight{packet, p.busyUntil.Add(p.latency)})
 	if len(p.inFlight) == 1 {
 		go n.carry(p)

@@ -176,7 +176,7 @@ func (r *run) await(ctx context.Context, step string) error {
 // each node leaves time for the handshakes among those before it.
 func Stagger(index, cores int) time.Duration {
 	const (
-		timePerPair = 14 * time.Millisecond
+		timePerPair = 25 * time.Millisecond
 		// pairsAtOnce lets a group of 13 start together.
 		pairsAtOnce = 78
 	)

@@ -17,6 +17,7 @@ type dialer struct {
 	stop     context.CancelFunc
 	last     time.Time
 	attempts int
+	met      bool // there has been a connection
 	running  atomic.Int32
 }
 
@@ -28,10 +29,19 @@ func (d *dialer) cancel() {
 }
 
 // dialSoon starts a dial if one is due, and returns the time until the next.
-func (p *peer) dialSoon() time.Duration {
+//
+// When a whole group starts, handshakes slow each other, and more dials would
+// keep any from finishing. So until the first connection, a dial waits while a
+// handshake or a hello is under way. Later it does not, since that could be the
+// remains of one that an outage broke off.
+func (p *peer) dialSoon(greeting bool) time.Duration {
 	d := &p.dialer
-	if wait := dialInterval - time.Since(d.last); wait > 0 {
-		return wait
+	since := time.Since(d.last)
+	if since < dialInterval {
+		return dialInterval - since
+	}
+	if !d.met && since < maxDialPause && (greeting || p.handshakes.pending.Load() > 0) {
+		return dialInterval / 4
 	}
 	d.last = time.Now()
 	if d.running.Load() >= maxDials {

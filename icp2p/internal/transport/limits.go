@@ -12,9 +12,9 @@ const (
 	// idleTimeout closes a connection that has heard nothing. It need not be
 	// short, because a silent connection is replaced long before.
 	idleTimeout = 10 * time.Second
-	// keepAlivePeriod is how long a connection may be quiet before a ping. Pings
-	// need not find a broken link: whoever has something to send does.
-	keepAlivePeriod = idleTimeout / 2
+	// keepAlivePeriod is how long a connection may be quiet before a ping. With
+	// pings both ends notice an outage and dial, which halves the catch-up.
+	keepAlivePeriod = 2 * time.Second
 	// minSilence is how long packets may go unanswered before a new
 	// connection is dialled beside the old one, unless three round trips take
 	// longer. QUIC's probes back off without limit, so after an outage a new
@@ -28,6 +28,9 @@ const (
 	// handshakeIdleTimeout ends a handshake that hears nothing. Twice as long
 	// ends any.
 	handshakeIdleTimeout = 3 * time.Second
+	// maxDialPause bounds how long a peer's handshakes put off a dial to it,
+	// since anybody can begin one from its address.
+	maxDialPause = 2 * handshakeIdleTimeout
 	// maxDials bounds the overlapping dials to one peer.
 	maxDials = 4
 	// helloTimeout bounds the exchange of hellos.

@@ -93,7 +93,7 @@ func (p *peer) run() {
 		if p.connected() {
 			p.dialer.cancel()
 		} else {
-			redial = time.After(p.dialSoon())
+			redial = time.After(p.dialSoon(open(inbound) || open(outbound)))
 		}
 		select {
 		case <-redial:
@@ -106,7 +106,7 @@ func (p *peer) run() {
 			p.tasks.Go(func() { p.greet(conn) })
 		case conn := <-p.dialled:
 			p.dialer.cancel()
-			if p.connected() || outbound != nil && outbound.Context().Err() == nil {
+			if p.connected() || open(outbound) {
 				hangUp(conn, codeSuperseded, "already connected")
 				continue
 			}
@@ -128,6 +128,8 @@ func (p *peer) run() {
 		}
 	}
 }
+
+func open(conn *quic.Conn) bool { return conn != nil && conn.Context().Err() == nil }
 
 func (p *peer) hello(generation uint64) wire.Hello {
 	t := p.transport
@@ -178,7 +180,7 @@ func (p *peer) consider(link *Link) {
 		hangUp(old.Conn, codeSuperseded, "a newer connection arrived")
 		<-old.served
 	}
-	link.since = time.Now()
+	link.since, p.dialer.met = time.Now(), true
 	p.link.Store(link)
 	p.err.Store(nil)
 	p.log.Debug("connected", "address", link.Conn.RemoteAddr())

@@ -24,9 +24,11 @@ func ReadBody(r io.Reader, advert *Frame) ([]byte, error) {
 	body, hash := make([]byte, first), sha256.New()
 	for filled := 0; filled < advert.Size; {
 		if filled == len(body) {
-			whole := make([]byte, advert.Size)
-			copy(whole, body)
-			body = whole
+			// A make directly before a copy would clear fresh pages too, and
+			// so stall on all their faults at once.
+			earnest := body
+			body = allocate(advert.Size)
+			copy(body, earnest)
 		}
 		n, err := io.ReadAtLeast(r, body[filled:], 1)
 		if err != nil {
@@ -40,3 +42,6 @@ func ReadBody(r io.Reader, advert *Frame) ([]byte, error) {
 	}
 	return body, nil
 }
+
+//go:noinline
+func allocate(size int) []byte { return make([]byte, size) }
