@@ -92,12 +92,13 @@ func TestBestGossipSubNeedsEveryProfile(t *testing.T) {
 }
 
 func TestHighestHeldRate(t *testing.T) {
-	const fine = `{"rate": 100, "to_seconds": 1, "owed": 1200, "delivered": 1200, "latency_ms": {"p90": 5}}`
+	const fine = `{"rate": 100, "to_seconds": 1, "received": 1200, "latency_ms": {"p90": 5}}`
 	for last, want := range map[string]float64{
-		`"owed": 2400, "delivered": 2400, "latency_ms": {"p90": 5}`:   200,
-		`"owed": 2400, "delivered": 2399, "latency_ms": {"p90": 5}`:   100,
-		`"owed": 2400, "delivered": 2400, "latency_ms": {"p90": 300}`: 100,
-		`"owed": 1500, "delivered": 1500, "latency_ms": {"p90": 5}`:   100,
+		`"owed": 2400, "delivered": 2400, "received": 2400, "latency_ms": {"p90": 5}`:   200,
+		`"received": 2399, "withdrawn": 1, "latency_ms": {"p90": 5}`:                    100,
+		`"owed": 2400, "delivered": 2399, "received": 2399, "latency_ms": {"p90": 5}`:   100,
+		`"owed": 2400, "delivered": 2400, "received": 2400, "latency_ms": {"p90": 300}`: 100,
+		`"owed": 1500, "delivered": 1500, "received": 1500, "latency_ms": {"p90": 5}`:   100,
 	} {
 		var run analysis.Run
 		if err := json.Unmarshal([]byte(`{"nodes": 4, "intervals": [`+fine+`, {"rate": 200, "from_seconds": 1, "to_seconds": 2, `+last+`}]}`), &run); err != nil {

@@ -12,7 +12,7 @@ import (
 
 const (
 	// A ramp runs from rampFrom to rampTo times the rate that it expects to hold.
-	rampFrom, rampTo = 0.5, 1.5
+	rampFrom, rampTo = 0.6, 1.4
 	// maxRamps bounds the search for a ramp that has the answer inside it.
 	maxRamps = 5
 	// backlogMillis is the p90 latency, on a link without delay, that only a
@@ -22,34 +22,42 @@ const (
 
 var heldRate = metric{"rate held by each node", "/s"}
 
-// firstGuesses are where each backend's search starts. They decide how many
+// firstGuesses are where each subject's search starts. They decide how many
 // ramps it takes, and each later repeat starts from the last result.
-func firstGuesses() map[scenario.Backend]float64 {
-	return map[scenario.Backend]float64{
-		scenario.ICP2P:           20_000,
-		scenario.QUICFloor:       40_000,
-		scenario.GossipSubDirect: 3_000,
-		scenario.GossipSubTuned:  2_000,
-		scenario.GossipSub:       400,
+func firstGuesses() map[string]float64 {
+	return map[string]float64{
+		ours:                                  27_000,
+		subject(scenario.ICP2P, neverAborted): 18_000,
+		floor:                                 50_000,
+		direct:                                5_000,
+		string(scenario.GossipSubTuned):       2_000,
+		string(scenario.GossipSub):            500,
 	}
 }
 
-func rampScenario(guess float64) string {
+// No rate can be held for good unless messages are aborted, since a pool would
+// fill. The row also shows what icp2p holds while its tables grow.
+const (
+	lifetime     = "1s"
+	neverAborted = "never aborted"
+)
+
+func rampScenario(guess float64, lifetime string) string {
 	return fmt.Sprintf(`
 nodes = 4
-duration = "7s"
+duration = "10s"
 drain = "2s"
 network.latency = "0ms"
-workload = { size = "256B", rate = %.0f, ramp_to = %.0f }
-`, math.Ceil(rampFrom*guess), math.Ceil(rampTo*guess))
+workload = { size = "256B", rate = %.0f, ramp_to = %.0f, lifetime = %q }
+`, math.Ceil(rampFrom*guess), math.Ceil(rampTo*guess), lifetime)
 }
 
 var smallRow = row{
 	name: "small",
-	work: "4 nodes, 256 B, no delay, at a rising rate",
+	work: "4 nodes, 256 B, aborted after 1 s, no delay, at a rising rate",
 	measure: func(ctx context.Context, s *session) error {
 		var failures []error
-		for _, t := range s.inTurn(s.trials("", "")) {
+		for _, t := range s.inTurn(append(s.trials("", ""), trial{backend: scenario.ICP2P, variant: neverAborted})) {
 			failures = append(failures, s.findHeldRate(ctx, t))
 		}
 		return errors.Join(failures...)
@@ -65,8 +73,10 @@ var smallRow = row{
 func (s *session) findHeldRate(ctx context.Context, t trial) error {
 	var best float64
 	for range maxRamps {
-		guess := s.guesses[t.backend]
-		t.toml = rampScenario(guess)
+		guess := s.guesses[t.subject()]
+		if t.toml = rampScenario(guess, lifetime); t.variant == neverAborted {
+			t.toml = rampScenario(guess, "never")
+		}
 		run, err := s.runIf(ctx, t, checkOverloaded)
 		if err != nil {
 			return err
@@ -75,17 +85,17 @@ func (s *session) findHeldRate(ctx context.Context, t trial) error {
 		best = max(best, rate)
 		switch {
 		case atTop:
-			s.guesses[t.backend] = 2 * guess
+			s.guesses[t.subject()] = 2 * guess
 		case best == 0:
-			s.guesses[t.backend] = guess / 2.5
+			s.guesses[t.subject()] = guess / 2.5
 		default:
-			s.guesses[t.backend] = best
+			s.guesses[t.subject()] = best
 			// Saturation is the point of this row, so it is not marked.
 			s.row.record(t.subject(), heldRate, best, false)
 			return nil
 		}
 	}
-	return fmt.Errorf("%d ramps did not find the highest rate that %s holds", maxRamps, t.backend)
+	return fmt.Errorf("%d ramps did not find the highest rate that %s holds", maxRamps, t.subject())
 }
 
 // checkOverloaded accepts a run that ended with a backlog, as a ramp is meant to.
@@ -100,10 +110,10 @@ func checkOverloaded(results *analysis.Results) error {
 // were all sent and all arrived without a backlog, and whether it was the last.
 func highestHeld(run *analysis.Run) (rate float64, atTop bool) {
 	for i, slice := range run.Intervals {
-		// What a sender refused, or never got round to, is not owed.
+		// What a sender refused, or never got round to, is neither owed nor received.
 		scheduled := slice.Rate * (slice.To - slice.From) * float64(run.Nodes*(run.Nodes-1))
-		sent := float64(slice.Owed) >= 0.99*scheduled-float64(run.Nodes*run.Nodes)
-		if sent && slice.Delivered == slice.Owed && slice.Latency.P90 <= backlogMillis {
+		sent := float64(slice.Received) >= 0.99*scheduled-float64(run.Nodes*run.Nodes)
+		if sent && slice.Delivered == slice.Owed && slice.Withdrawn == 0 && slice.Latency.P90 <= backlogMillis {
 			rate, atTop = slice.Rate, i == len(run.Intervals)-1
 		}
 	}

@@ -45,10 +45,11 @@ func (r *Row) bestGossipSub(m metric, pick func(a, b float64) float64) value {
 	return best
 }
 
-// The rate leaves GossipSub's mesh below saturation on two cores.
+// The rate leaves GossipSub's mesh below saturation on two cores. The run is
+// long enough for a heap's first growth not to be most of the cost.
 const bulkScenario = `
 nodes = 13
-duration = "6s"
+duration = "24s"
 network.latency = "0ms"
 workload = { size = "200kB", rate = 0.3333 }
 `

@@ -21,8 +21,8 @@ type session struct {
 	row    *Row
 	repeat int
 	runs   int
-	// guesses are the small row's expectations, by backend.
-	guesses map[scenario.Backend]float64
+	// guesses are the small row's expectations, by subject.
+	guesses map[string]float64
 }
 
 // A trial is one run of a row.

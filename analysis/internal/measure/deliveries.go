@@ -80,7 +80,6 @@ func (a *analyzer) intervalAt(t time.Duration) *interval {
 func (a *analyzer) arrive(node int, m *message, at time.Duration) {
 	at = min(at, forever-1)
 	a.count(node, m, at)
-	a.run.Received++
 	a.run.ReceivedBytes += int64(m.size)
 	if at < a.spec.Duration {
 		a.intervalAt(at).arrivedBytes += int64(m.size)
@@ -128,9 +127,6 @@ func (a *analyzer) countSent() {
 					continue
 				}
 				a.count(node, m, forever)
-				if m.state&aborted != 0 {
-					a.run.Withdrawn++
-				}
 				if m.owed() && m.state&excused == 0 && m.due <= promisedUntil {
 					a.lost.add(pair{sender: sender, seq: seq, receiver: node})
 				}
@@ -167,6 +163,8 @@ func (a *analyzer) reportDeliveries() {
 		r.Classes = append(r.Classes, c.result())
 		r.Owed += c.owed
 		r.Delivered += c.delivered
+		r.Received += c.received
+		r.Withdrawn += c.withdrawn
 		r.Distribution.Merge(&c.latencies)
 	}
 	r.Latency, r.ToQuorum, r.ToAll = r.Distribution.latency(), a.toQuorum.latency(), a.toAll.latency()

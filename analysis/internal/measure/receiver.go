@@ -11,8 +11,9 @@ const forever = time.Duration(math.MaxInt64)
 
 // A tally accumulates a Tally.
 type tally struct {
-	owed, delivered int64
-	latencies       Histogram
+	owed, delivered     int64
+	received, withdrawn int64
+	latencies           Histogram
 }
 
 func (t *tally) add(m *message, arrival time.Duration) {
@@ -21,17 +22,20 @@ func (t *tally) add(m *message, arrival time.Duration) {
 	}
 	switch {
 	case arrival != forever:
+		t.received++
 		t.latencies.add(arrival-m.due, 1)
 		if m.owed() {
 			t.delivered++
 		}
 	case m.owed():
 		t.latencies.infinite++
+	case m.state&aborted != 0:
+		t.withdrawn++
 	}
 }
 
 func (t *tally) result() Tally {
-	return Tally{Owed: t.owed, Delivered: t.delivered, Latency: t.latencies.latency()}
+	return Tally{Owed: t.owed, Delivered: t.delivered, Received: t.received, Withdrawn: t.withdrawn, Latency: t.latencies.latency()}
 }
 
 // A receiver accumulates what one node was to receive.

@@ -131,6 +131,8 @@ type Latency struct {
 type Tally struct {
 	Owed      int64   `json:"owed"`
 	Delivered int64   `json:"delivered"`
+	Received  int64   `json:"received"`
+	Withdrawn int64   `json:"withdrawn"`
 	Latency   Latency `json:"latency_ms"`
 }
 
