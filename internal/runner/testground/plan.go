@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/slotcast/slotcast/internal/syncsvc"
@@ -22,6 +23,12 @@ const announceTime = 5 * time.Second
 // its outcome, which it also returns.
 func Run(ctx context.Context, env syncsvc.Env, stdout io.Writer) error {
 	s, err := readSettings(env)
+	if err == nil {
+		// cluster:k8s names no temporary folder, and an image that is made from
+		// scratch has none.
+		env.TempPath = cmp.Or(env.TempPath, os.TempDir())
+		err = os.MkdirAll(env.TempPath, 0o755)
+	}
 	if err == nil && env.Sidecar {
 		err = awaitNetwork(ctx, env, s.wait)
 	}

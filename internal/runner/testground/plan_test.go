@@ -57,7 +57,7 @@ func outcomes(t *testing.T, env syncsvc.Env) []string {
 	var instances sync.WaitGroup
 	for i := range lines {
 		own := env
-		own.OutputsPath, own.TempPath = t.TempDir(), t.TempDir()
+		own.OutputsPath = t.TempDir()
 		instances.Go(func() {
 			var out strings.Builder
 			_ = Run(t.Context(), own, &out) // Testground reads only the line.
@@ -75,6 +75,15 @@ func TestTheOutcomeFollowsTheGuarantees(t *testing.T) {
 			if !strings.Contains(line, want) {
 				t.Errorf("with %s: %s, want %s", overrides, line, want)
 			}
+		}
+	}
+}
+
+func TestAnImageWithoutATemporaryFolderWillDo(t *testing.T) {
+	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "absent"))
+	for _, line := range outcomes(t, serve(t, 2, map[string]string{"scale": "quick", "overrides": tiny + ";pool.persist=true"})) {
+		if !strings.Contains(line, "success_event") {
+			t.Error(line)
 		}
 	}
 }

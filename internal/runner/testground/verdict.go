@@ -109,12 +109,7 @@ func (w writerFunc) Write(data []byte) (int, error) {
 }
 
 func analyze(ctx context.Context, client *syncsvc.Client, counts []int) error {
-	parent := cmp.Or(client.Env().TempPath, os.TempDir())
-	// An image that is made from scratch has no temporary folder yet.
-	if err := os.MkdirAll(parent, 0o755); err != nil {
-		return err
-	}
-	dir, err := os.MkdirTemp(parent, "gathered-")
+	dir, err := os.MkdirTemp(client.Env().TempPath, "gathered-")
 	if err != nil {
 		return err
 	}
