@@ -54,13 +54,24 @@ func serveSync(cmd *cobra.Command, _ []string) error {
 	return server.Close()
 }
 
-// tryNetem shapes the container's own loopback for a moment, which unlike
-// tc.Probe takes no more than NET_ADMIN.
+// tryNetem shapes the container's own interface for a moment, as an instance
+// would. Unlike tc.Probe it takes no more than NET_ADMIN.
 func tryNetem(*cobra.Command, []string) error {
-	link, err := tc.OpenInterface(netip.MustParseAddr("127.0.0.1"))
+	addrs, err := net.InterfaceAddrs()
 	if err != nil {
 		return err
 	}
-	err = link.SetShape(tc.Shape{Paths: map[netip.AddrPort]tc.Path{netip.MustParseAddrPort("127.0.0.2:1"): {Delay: time.Millisecond}}})
-	return errors.Join(err, link.Close())
+	for _, addr := range addrs {
+		own, err := netip.ParsePrefix(addr.String())
+		if err != nil || !own.Addr().IsGlobalUnicast() {
+			continue
+		}
+		link, err := tc.OpenInterface(own.Addr())
+		if err != nil {
+			return err
+		}
+		err = link.SetShape(tc.Shape{Paths: map[netip.AddrPort]tc.Path{netip.AddrPortFrom(own.Addr(), 1): {Delay: time.Millisecond}}})
+		return errors.Join(err, link.Close())
+	}
+	return errors.New("the container has no network to shape")
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -46,6 +47,21 @@ func TestOnDockerCrashDeliversEverything(t *testing.T) {
 	cmd := slotcast(t, "run", "crash", "--scale", "quick", "--runner", "docker", "--out", out)
 	t.Log(runnertest.Output(t, cmd))
 	runnertest.WantDelivered(t, out, Name, 2)
+	wantNothingLeft(t, cmd)
+}
+
+func TestOnDockerOnlyTheKernelRulesOutNetem(t *testing.T) {
+	cmd := slotcast(t, "run", "latency", "--set", "nodes=2", "--set", "duration=2s", "--backends", "icp2p",
+		"--shaper", "netem", "--runner", "docker", "--out", filepath.Join(t.TempDir(), "out"))
+	out, err := cmd.CombinedOutput()
+	t.Log(string(out))
+	want := regexp.MustCompile("docker runner, netem shaper, measured round trip")
+	if err != nil {
+		want = regexp.MustCompile("containers cannot use netem here.*(sch_htb|sch_netem|cls_u32|bfifo)")
+	}
+	if !want.Match(out) {
+		t.Errorf("ended with %v, want %q", err, want)
+	}
 	wantNothingLeft(t, cmd)
 }
 

@@ -38,6 +38,13 @@ func (g *group) name(part string) string { return "slotcast-" + g.job.ID + "-" +
 
 // run returns once no instance is running.
 func (g *group) run(ctx context.Context) error {
+	_, err := docker("network", "create", "--internal", "--label", ownerLabel+"="+g.owner, g.name("net"))
+	if err != nil {
+		return err
+	}
+	if g.job.Shaper, err = g.chooseShaper(g.job.Shaper, g.name("net")); err != nil {
+		return err
+	}
 	env, err := g.job.Env()
 	if err != nil {
 		return err
@@ -75,11 +82,8 @@ func (g *group) run(ctx context.Context) error {
 	return g.watch(ctx)
 }
 
-// startSync makes the network and returns the sync service's address on it.
+// startSync returns the sync service's address on the run's network.
 func (g *group) startSync(token string) (string, error) {
-	if _, err := docker("network", "create", "--internal", "--label", ownerLabel+"="+g.owner, g.name("net")); err != nil {
-		return "", err
-	}
 	_, err := call{env: []string{syncsvc.TokenVariable + "=" + token}, args: append(g.confine("run", false),
 		"--detach", "--name", g.name("sync"), "--network", g.name("net"), "--env", syncsvc.TokenVariable, g.image, "container", "sync",
 	)}.run()

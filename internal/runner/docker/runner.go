@@ -72,9 +72,6 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) (err error) {
 			return err
 		}
 	}
-	if job.Shaper, err = r.chooseShaper(job.Shaper); err != nil {
-		return err
-	}
 	g := &group{Runner: r, job: job}
 	err = g.run(ctx)
 	if g.started {
@@ -89,14 +86,15 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) (err error) {
 	return errors.Join(err, removeErr)
 }
 
-// chooseShaper resolves auto by asking a container, whose kernel may not be ours.
-func (r *Runner) chooseShaper(asked string) (string, error) {
+// chooseShaper resolves auto by asking a container on the network, whose kernel
+// may not be ours.
+func (r *Runner) chooseShaper(asked, network string) (string, error) {
 	if asked == instance.ShaperSocket {
 		return asked, nil
 	}
 	if !r.probed {
 		r.probed = true
-		_, r.noNetem = docker(append(r.confine("run", true), "--rm", "--network", "none", r.image, "container", "netem")...)
+		_, r.noNetem = docker(append(r.confine("run", true), "--rm", "--network", network, r.image, "container", "netem")...)
 	}
 	switch {
 	case r.noNetem == nil:
