@@ -22,10 +22,10 @@ type cost struct {
 	copies float64
 }
 
-// The costs are measured ones, rounded up; docs/paper-scale.md tells how. A
-// mesh sends each message several times over.
+// The costs are those measured on a busy host, rounded; docs/paper-scale.md
+// tells how. A mesh sends each message several times over.
 var (
-	direct = cost{message: 200e-6, byte: 15e-9, copies: 1}
+	direct = cost{message: 200e-6, byte: 20e-9, copies: 1}
 	mesh   = cost{message: 1000e-6, byte: 100e-9, copies: 6}
 )
 
@@ -56,31 +56,44 @@ func Of(s *scenario.Scenario) Needs {
 // Load is what one node spends at a scenario's peak rate.
 type Load struct {
 	Cores float64
-	// BitsPerSecond is what it receives, and on average also what it sends.
+	// BitsPerSecond is the larger of what it sends and what it receives.
 	BitsPerSecond float64
 }
 
 // LoadOf estimates the load of the busiest node.
 func LoadOf(s *scenario.Scenario, backend scenario.Backend) Load {
+	meshed := backend == scenario.GossipSub || backend == scenario.GossipSubTuned
 	c := direct
-	if backend == scenario.GossipSub || backend == scenario.GossipSubTuned {
+	if meshed {
 		c = mesh
 	}
 	var load Load
-	add := func(senders int, rate float64, size int) {
-		messages := float64(senders) * rate
-		load.Cores += messages * (c.message + c.byte*float64(size))
-		load.BitsPerSecond += messages * c.copies * 8 * float64(size)
+	add := func(messages, bodies float64, size int) {
+		load.Cores += messages*c.message + bodies*c.byte*float64(size)
+		load.BitsPerSecond += bodies * c.copies * 8 * float64(size)
 	}
+	peers := float64(len(s.HonestNodes()) - 1)
 	for _, w := range s.Classes() {
-		senders := len(w.Senders)
-		if w.Senders == nil {
-			senders = len(s.HonestNodes()) - 1
+		rate, senders := max(w.Rate, w.RampTo), peers
+		if w.Senders != nil {
+			senders = min(peers, float64(len(w.Senders)))
 		}
-		add(senders, max(w.Rate, w.RampTo), w.Size)
+		switch relayed := senders * rate * peers; {
+		case meshed:
+			add(senders*rate, senders*rate, w.Size)
+		case !s.Workload.Relay || backend.IsGossipSub():
+			// However few the senders, each serves all of its peers.
+			add(peers*rate, peers*rate, w.Size)
+		case backend == scenario.ICP2P && !w.Push:
+			// Every peer advertises each message, and one of them serves it.
+			add(relayed, peers*rate, w.Size)
+		default:
+			add(relayed, relayed, w.Size)
+		}
 	}
 	for _, attack := range s.Attackers {
-		add(len(attack.Nodes), attack.Rate, attack.Size)
+		junk := float64(len(attack.Nodes)) * attack.Rate
+		add(junk, junk, attack.Size)
 	}
 	return load
 }
