@@ -12,16 +12,16 @@ import (
 	"github.com/quic-go/quic-go"
 )
 
-// knock dials node 0 in member 1's name, signing with signer, sends hello if
-// there is one, and returns why node 0 hung up.
-func knock(t *testing.T, g *group, signer ed25519.PrivateKey, hello string) error {
+// knock dials node 0 in member 1's name, signing with signer, and sends hello
+// if there is one.
+func knock(t *testing.T, g *group, signer ed25519.PrivateKey, hello string) *quic.Conn {
 	template := &x509.Certificate{SerialNumber: big.NewInt(1)}
 	der, err := x509.CreateCertificate(nil, template, template, keyOf(1).Public(), signer)
 	check(t, err)
 	socket := g.listen(5)
-	defer socket.Close()
+	t.Cleanup(func() { _ = socket.Close() })
 	transport := quic.Transport{Conn: socket}
-	defer transport.Close()
+	t.Cleanup(func() { _ = transport.Close() })
 	conn, err := transport.Dial(within(t, time.Second), addressOf(0), &tls.Config{
 		Certificates:       []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: signer}},
 		NextProtos:         []string{"icp2p"},
@@ -34,6 +34,10 @@ func knock(t *testing.T, g *group, signer ed25519.PrivateKey, hello string) erro
 		check(t, stream.TryWriteAll([]byte(hello)))
 		check(t, stream.Close())
 	}
+	return conn
+}
+
+func whyClosed(conn *quic.Conn) error {
 	<-conn.Context().Done()
 	return context.Cause(conn.Context())
 }
@@ -51,7 +55,7 @@ func TestHandshakesThatFail(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 3, func(t *testing.T, g *group) {
 				victim := g.start(0)
-				wantError(t, knock(t, g, keyOf(c.signer), c.hello), c.want)
+				wantError(t, whyClosed(knock(t, g, keyOf(c.signer), c.hello)), c.want)
 				if victim.metric("peer_connected") > 0 {
 					t.Error("it counts as connected")
 				}

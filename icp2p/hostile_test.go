@@ -97,11 +97,12 @@ func TestStrangersCannotKeepAMemberOut(t *testing.T) {
 		for stranger := 100; stranger < 250; stranger++ {
 			g.attack(stranger, hostile.Config{Kind: hostile.NeverRead, Rate: 1}, 0)
 		}
-		g.start(1).send(message("m", 10))
-		victim.expect(time.Second, "m")
+		time.Sleep(time.Second) // until their next dials
 		if victim.metric("rejections_total", "too_many_handshakes") == 0 {
 			t.Error("the strangers' handshakes were not limited")
 		}
+		g.start(1).send(message("m", 10))
+		victim.expect(time.Second, "m")
 	})
 }
 

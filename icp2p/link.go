@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -28,6 +27,7 @@ type link struct {
 	channels []*channel // by the peer's numbering; nil where there is no match
 	mismatch error
 
+	spent   spentStreams
 	tasks   sync.WaitGroup
 	failure atomic.Pointer[error]
 }
@@ -110,16 +110,12 @@ func (l *link) receive(stream *quic.ReceiveStream) error {
 	case header.Advert.Kind == 0:
 		return l.channels[header.Client].readUpdates(stream)
 	}
-	if err := l.channels[header.Client].readBody(stream, &header.Advert); err != nil {
-		return unlessReset(err)
+	body := &bodyStream{stream: stream, left: header.Advert.Size}
+	if err = l.channels[header.Client].readBody(body, &header.Advert); err == nil {
+		err = l.spent.add(body)
 	}
-	// Only reading the end returns the stream's credit.
-	n, err := stream.Read(make([]byte, 1))
-	if n > 0 {
-		return wire.Violate(wire.Oversized, "a body is longer than its advert says")
-	}
-	if errors.Is(err, io.EOF) {
-		return nil
+	if err != nil {
+		stream.CancelRead(0) // A peek that meets a reset does not free the stream.
 	}
 	return unlessReset(err)
 }

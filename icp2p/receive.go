@@ -49,9 +49,9 @@ func (ch *channel) apply(frames []wire.Frame, ids []ID) error {
 
 // readBody reads the body on a stream, or cancels the stream if the client has
 // no use or no room for it.
-func (ch *channel) readBody(stream *quic.ReceiveStream, advert *wire.Frame) error {
+func (ch *channel) readBody(from *bodyStream, advert *wire.Frame) error {
 	c, id := ch.client, advert.ID()
-	cancel := func() { stream.CancelRead(0) }
+	cancel := func() { from.stream.CancelRead(0) }
 	c.mu.Lock()
 	c.updatesReceived++
 	transfer, err := ch.session.BeginBody(advert, id, cancel)
@@ -60,7 +60,7 @@ func (ch *channel) readBody(stream *quic.ReceiveStream, advert *wire.Frame) erro
 		cancel()
 		return err
 	}
-	body, err := wire.ReadBody(stream, advert)
+	body, err := wire.ReadBody(from, advert)
 	c.mu.Lock()
 	transfer.End(body, err == nil)
 	c.mu.Unlock()
