@@ -8,11 +8,11 @@ manifests: ## Rewrite Testground's manifest and compositions from the scenarios
 	go run ./manifests/generate
 
 test-docker: build ## Test the Docker runner, and the Kubernetes pods as containers
-	go test -tags external -p 1 -count 1 -v -run '^TestOnDocker' ./internal/runner/docker ./internal/runner/k8s
+	CGO_ENABLED=0 go test -tags external -p 1 -count 1 -v -run '^TestOnDocker' ./internal/runner/docker ./internal/runner/k8s
 
 test-testground: ## Run the plan under the real testground on PATH, if there is one
 	@if ! command -v testground >/dev/null; then \
 		echo "SKIPPED: there is no testground on PATH"; \
 	else \
-		$(MAKE) build plan && go test -tags external -count 1 -v -run '^TestOnTestground' ./internal/runner/testground; \
+		$(MAKE) build plan && CGO_ENABLED=0 go test -tags external -count 1 -v -run '^TestOnTestground' ./internal/runner/testground; \
 	fi

@@ -10,43 +10,12 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/slotcast/slotcast/internal/runner/sizing"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 
-// Rough processor time, in seconds, that one copy of a message costs its sender
-// and its receiver together.
-const (
-	secondsPerCopy = 100e-6
-	secondsPerByte = 10e-9
-	// meshCopies is about how many copies of a message a node in a GossipSub mesh
-	// receives.
-	meshCopies = 6
-	// doubt is the factor by which the estimate of cores may be too high.
-	doubt = 2
-)
-
-// A need is what a whole group takes at the scenario's peak rate.
-type need struct {
-	memoryBytes int64
-	cores       float64
-	// bitsPerSecond is what each node sends.
-	bitsPerSecond float64
-}
-
-func needOf(s *scenario.Scenario, b scenario.Backend) need {
-	receivers := float64(len(s.HonestNodes()) - 1)
-	copies := receivers
-	if b == scenario.GossipSub || b == scenario.GossipSubTuned {
-		copies *= min(meshCopies, receivers)
-	}
-	bytes := copies * max(s.OfferedAt(0), s.OfferedAt(s.Duration))
-	messages := copies * float64(len(s.Senders())) * max(s.RateAt(0), s.RateAt(s.Duration))
-	return need{
-		memoryBytes:   s.MemoryEstimate(b).Total,
-		cores:         messages*secondsPerCopy + bytes*secondsPerByte,
-		bitsPerSecond: 8 * bytes / float64(s.Nodes),
-	}
-}
+// doubt is the factor by which the estimate of cores may be too high.
+const doubt = 2
 
 // CheckCapacity returns an error that lists what the scenarios would need, if
 // this host clearly cannot carry them.
@@ -63,12 +32,13 @@ func checkCapacity(scenarios []*scenario.Scenario, memoryBytes int64, cores int)
 	allFit := true
 	for _, s := range scenarios {
 		for _, b := range s.Backends {
-			n, verdict := needOf(s, b), "yes"
-			if n.memoryBytes > memoryBytes || n.cores > doubt*float64(cores) {
+			load, memory, verdict := sizing.LoadOf(s, b), s.MemoryEstimate(b).Total, "yes"
+			allCores := load.Cores * float64(len(s.HonestNodes()))
+			if memory > memoryBytes || allCores > doubt*float64(cores) {
 				allFit, verdict = false, "no"
 			}
-			fmt.Fprintf(table, "  %s\t%s\t%d\t%s\t%s\t%s\t%s\n", s.Name, b, s.Nodes, humanize.Commaf(math.Ceil(n.cores)),
-				humanize.Bytes(uint64(n.memoryBytes)), humanize.SIWithDigits(n.bitsPerSecond, 1, "bit/s"), verdict)
+			fmt.Fprintf(table, "  %s\t%s\t%d\t%s\t%s\t%s\t%s\n", s.Name, b, s.Nodes, humanize.Commaf(math.Ceil(allCores)),
+				humanize.Bytes(uint64(memory)), humanize.SIWithDigits(load.BitsPerSecond, 1, "bit/s"), verdict)
 		}
 	}
 	if allFit {
