@@ -145,3 +145,20 @@ func TestForeignTextStaysText(t *testing.T) {
 		equal(t, "escape characters", strings.Count(shown, "\x1b"), 0)
 	}
 }
+
+func TestTableExplainsOverlappingFaultsAndTellsVariantsApart(t *testing.T) {
+	const overlapping = `faults=[{kind="outage", nodes=[1], at="1s", for="6s"}, {kind="outage", nodes=[2], at="2s", for="1s"}]`
+	afterTheOutage := func(send scenario.Send, from, to int) time.Duration {
+		if (from == 1 || to == 1) && send.At >= time.Second && send.At < 7*time.Second {
+			return 7300*ms - send.At
+		}
+		return 50 * ms
+	}
+	first := fixture.Run{Spec: fixture.Small(t, `name="crash"`, overlapping), Delay: afterTheOutage}.Write(t, t.TempDir())
+	second := fixture.Run{Spec: builtin(t, "crash", scenario.Quick)}.Write(t, t.TempDir())
+	var table strings.Builder
+	fixture.Check(t, analyze(t, first, second).WriteTable(&table))
+	for _, want := range []string{"4.30 s", "node 1, whose fault ended last, caught up within 300 ms", "crash-2: ", "never does (crash"} {
+		mentions(t, table.String(), want)
+	}
+}

@@ -22,7 +22,7 @@ func newBenchCommand() *cobra.Command {
 		Short: "Measure icp2p's cost beside the other backends, against its targets",
 		Long: `Measure each row of the performance table, with the backends interleaved, and
 print medians, ratios and a verdict for each target. The same goes into
-` + bench.MarkdownFile + ` and ` + bench.JSONFile + `. Each repeat of all rows takes about four minutes, and
+` + bench.MarkdownFile + ` and ` + bench.JSONFile + `. Each repeat of all rows takes about nine minutes, and
 wants a host with nothing else to do.
 
 A missed target is a finding: the exit status is 1 only if a run fails.`,

@@ -2,6 +2,7 @@ package claims
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -175,7 +176,9 @@ func floodRate(s *scenario.Scenario) float64 {
 	return rate
 }
 
-func change(factor float64) string { return fmt.Sprintf("%+.0f%%", (factor-1)*100) }
+func change(factor float64) string {
+	return strings.Replace(fmt.Sprintf("%+.0f%%", (factor-1)*100), "-0%", "+0%", 1)
+}
 
 func showGrowth(g *study.Group, node int, grew growth) string {
 	mean := study.Mean(g, func(r *measure.Run) float64 { return grew(r, node) }).Mean

@@ -3,9 +3,11 @@ package report
 import (
 	"fmt"
 	"maps"
+	"math"
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -79,6 +81,14 @@ func notes(e *study.Experiment) []string {
 	}
 	if slices.ContainsFunc(e.Runs, faultsOverlap) {
 		lines = append(lines, "Faults overlap, so catching up includes waiting for senders that are still cut off or down.")
+		for _, r := range e.Runs {
+			if nodes, catchUp := lastToReturn(r); catchUp.Finite() {
+				lines = append(lines, fmt.Sprintf("%s: %s, whose fault ended last, caught up within %s", runName(e, r), text.Nodes(nodes), text.Millis.Format(float64(catchUp))))
+			}
+		}
+	}
+	if len(e.Spec.Pool.Unbounded) > 0 && e.Group(scenario.ICP2P) != nil {
+		lines = append(lines, "icp2p's memory is that of the largest node, the unbounded ones included.")
 	}
 	if len(e.Spec.Attackers) > 0 {
 		lines = append(lines, "Wire bytes and CPU include the attackers'.")
@@ -97,6 +107,28 @@ func faultsOverlap(r *measure.Run) bool {
 	return slices.ContainsFunc(windows, func(a scenario.Fault) bool {
 		return slices.ContainsFunc(windows, func(b scenario.Fault) bool { return b.At <= a.End() && a.End() < b.End() })
 	})
+}
+
+// lastToReturn returns the nodes of the fault that ended last, and the longest
+// that one of them took to catch up.
+func lastToReturn(r *measure.Run) (nodes []int, catchUp measure.Number) {
+	var end time.Duration
+	for _, w := range r.Spec.Windows(r.Seed) {
+		if w.End() > end {
+			end, nodes = w.End(), nil
+		}
+		if w.End() == end {
+			nodes = append(nodes, w.Nodes...)
+		}
+	}
+	if len(nodes) == 0 || !r.Complete() {
+		return nil, measure.Number(math.NaN())
+	}
+	slices.Sort(nodes)
+	for _, node := range nodes {
+		catchUp = max(catchUp, r.PerNode[node].CatchUp)
+	}
+	return slices.Compact(nodes), catchUp
 }
 
 // A fact is one thing that a rerun needs, with each value that the runs had.

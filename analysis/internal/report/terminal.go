@@ -3,9 +3,11 @@ package report
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
 )
 
@@ -14,7 +16,11 @@ func (r Report) WriteText(w io.Writer) error {
 	var b strings.Builder
 	line := func(s string) { b.WriteString(text.Clean(s) + "\n") }
 	for _, e := range r.Experiments {
-		line(e.Spec.Name + ": " + e.Setup())
+		name := e.Spec.Name
+		if r.ambiguous(e) {
+			name = e.Slug
+		}
+		line(name + ": " + e.Setup())
 		line(conditions(e))
 		line("")
 		for _, row := range resultsTable(e).aligned() {
@@ -29,7 +35,11 @@ func (r Report) WriteText(w io.Writer) error {
 		}
 	}
 	for _, c := range r.Claims {
-		line(fmt.Sprintf("%s: %s", c.Statement, strings.ToUpper(c.Marked())))
+		statement := c.Statement
+		if r.ambiguous(c.Experiment) {
+			statement += " (" + c.Experiment.Slug + ")"
+		}
+		line(fmt.Sprintf("%s: %s", statement, strings.ToUpper(c.Marked())))
 		line("  " + c.Reason)
 		for _, p := range dissent(c) {
 			line(fmt.Sprintf("  against %s, %s: %s", p.Backend, p.Marked(), p.Reason))
@@ -41,6 +51,11 @@ func (r Report) WriteText(w io.Writer) error {
 	line(r.Outcome())
 	_, err := io.WriteString(w, b.String())
 	return err
+}
+
+// ambiguous reports whether another experiment has the same name.
+func (r Report) ambiguous(e *study.Experiment) bool {
+	return slices.ContainsFunc(r.Experiments, func(other *study.Experiment) bool { return other != e && other.Spec.Name == e.Spec.Name })
 }
 
 // aligned returns the table's lines, with names to the left of their column
