@@ -97,9 +97,9 @@ func TestStrangersCannotKeepAMemberOut(t *testing.T) {
 		for stranger := 100; stranger < 250; stranger++ {
 			g.attack(stranger, hostile.Config{Kind: hostile.NeverRead, Rate: 1}, 0)
 		}
-		time.Sleep(time.Second) // until their next dials
-		if victim.metric("rejections_total", "too_many_handshakes") == 0 {
-			t.Error("the strangers' handshakes were not limited")
+		time.Sleep(time.Second)
+		if handshakes := victim.metric("rejections_total", "not_a_member"); handshakes == 0 || handshakes > 100 {
+			t.Errorf("strangers got %v handshakes in a second, want some, and at most a burst of 50 and 50 more", handshakes)
 		}
 		g.start(1).send(message("m", 10))
 		victim.expect(time.Second, "m")

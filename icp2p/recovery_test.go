@@ -86,7 +86,8 @@ func TestFlappingLinkRepeatsNothing(t *testing.T) {
 			n[1].expect(2*time.Second, fmt.Sprint("flap", flap))
 		}
 		n[1].expectNothing()
-		if downloads := n[1].metric("downloads_total", "requested"); downloads != 32 {
+		// A request that a change of connection cuts off has to be made again.
+		if downloads := n[1].metric("downloads_total", "requested") - n[1].metric("downloads_total", "failed"); downloads != 32 {
 			t.Errorf("32 messages took %v downloads", downloads)
 		}
 	})
@@ -189,4 +190,23 @@ func TestLimitsCanBeRaisedOneNodeAtATime(t *testing.T) {
 		n := g.startAll(icp2p.ClientConfig{Limits: icp2p.Limits{Slots: 5}})
 		n[0].expect(time.Second, n[1].sendMany("m", 5, 10, true)...)
 	})
+}
+
+// With nothing new to send, only QUIC's probes would resume the old connection,
+// and a ping from the receiver must not pass for a sign that they have.
+func TestCatchUpWhenTheSenderHasGoneQuiet(t *testing.T) {
+	for outage := time.Second; outage < 10*time.Second; outage += 370 * time.Millisecond {
+		eitherWay(t, func(t *testing.T, g *group, a, b int) {
+			n := g.startAll()
+			time.Sleep(time.Second)
+			g.setCut(a, b, true)
+			n[a].send(pushed("m", 2000))
+			time.Sleep(outage)
+			g.setCut(a, b, false)
+			start := time.Now()
+			if n[b].expect(time.Minute, "m"); time.Since(start) > 1500*time.Millisecond {
+				t.Errorf("catching up after %v took %v", outage, time.Since(start))
+			}
+		})
+	}
 }

@@ -88,6 +88,7 @@ func (p *peer) connected() bool {
 func (p *peer) run() {
 	// The connections that wait for their hellos: one in each direction.
 	var inbound, outbound *quic.Conn
+	var outboundSince time.Time
 	for {
 		var redial <-chan time.Time
 		if p.connected() {
@@ -106,11 +107,17 @@ func (p *peer) run() {
 			p.tasks.Go(func() { p.greet(conn) })
 		case conn := <-p.dialled:
 			p.dialer.cancel()
-			if p.connected() || open(outbound) {
+			// One that has waited long for its hello was probably caught by an
+			// outage, and its probes have backed off.
+			patience := max(dialInterval, 3*conn.ConnectionStats().SmoothedRTT)
+			if p.connected() || open(outbound) && time.Since(outboundSince) < patience {
 				hangUp(conn, codeSuperseded, "already connected")
 				continue
 			}
-			outbound = conn
+			if outbound != nil {
+				hangUp(outbound, codeSuperseded, "a newer connection arrived")
+			}
+			outbound, outboundSince = conn, time.Now()
 			p.tasks.Go(func() { p.greet(conn) })
 		case link := <-p.greeted:
 			switch link.Conn {
