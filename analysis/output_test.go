@@ -118,7 +118,7 @@ func TestScenariosThatDifferAreNotPooled(t *testing.T) {
 	fixture.Run{Spec: fixture.Small(t, "nodes=5"), Seed: 1}.Write(t, out)
 	got := table(t, analyze(t, out))
 	mentions(t, got, "small: 4 nodes")
-	mentions(t, got, "small: 5 nodes")
+	mentions(t, got, "small-2: 5 nodes")
 }
 
 func TestForeignTextStaysText(t *testing.T) {

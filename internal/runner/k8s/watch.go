@@ -119,7 +119,7 @@ func (w *watcher) refused(ctx context.Context, job string) []trouble {
 	selector := url.Values{"fieldSelector": {"reason=FailedCreate,involvedObject.name=" + job}}
 	events, err := fetch[corev1.EventList](ctx, w.api, request{method: http.MethodGet, path: w.api.path(coreGroup, "events?"+selector.Encode())})
 	if err != nil || len(events.Items) == 0 {
-		return nil //nolint:nilerr // the run then fails later, for lack of pods
+		return nil // The run then fails later, for lack of pods.
 	}
 	last := events.Items[len(events.Items)-1]
 	return []trouble{{subject: "job " + job, reason: last.Reason, message: last.Message, passing: true}}
