@@ -13,7 +13,7 @@ const (
 	// short, because a silent connection is replaced long before.
 	idleTimeout = 10 * time.Second
 	// keepAlivePeriod is how long a connection may be quiet before a ping. With
-	// pings both ends notice an outage and dial, which halves the catch-up.
+	// pings even an end with nothing to send notices an outage, and dials.
 	keepAlivePeriod = 2 * time.Second
 	// minSilence is how long packets may go unanswered before a new
 	// connection is dialled beside the old one, unless three round trips take
