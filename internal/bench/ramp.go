@@ -37,12 +37,13 @@ func firstGuesses() map[string]float64 {
 
 // No rate can be held for good unless messages are aborted, since a pool would
 // fill. The row also shows what icp2p holds while its tables grow.
-const (
-	lifetime     = "1s"
-	neverAborted = "never aborted"
-)
+const neverAborted = "never aborted"
 
-func rampScenario(guess float64, lifetime string) string {
+func rampScenario(guess float64, variant string) string {
+	lifetime := "1s"
+	if variant == neverAborted {
+		lifetime = "never"
+	}
 	return fmt.Sprintf(`
 nodes = 4
 duration = "10s"
@@ -74,9 +75,7 @@ func (s *session) findHeldRate(ctx context.Context, t trial) error {
 	var best float64
 	for range maxRamps {
 		guess := s.guesses[t.subject()]
-		if t.toml = rampScenario(guess, lifetime); t.variant == neverAborted {
-			t.toml = rampScenario(guess, "never")
-		}
+		t.toml = rampScenario(guess, t.variant)
 		run, err := s.runIf(ctx, t, checkOverloaded)
 		if err != nil {
 			return err
