@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"context"
 	"errors"
 	"sync/atomic"
 	"time"
@@ -82,30 +81,4 @@ func hangUp(conn *quic.Conn, code quic.ApplicationErrorCode, reason string) {
 func superseded(err error) bool {
 	closed, ok := errors.AsType[*quic.ApplicationError](err)
 	return ok && closed.ErrorCode == codeSuperseded
-}
-
-func sendHello(conn *quic.Conn, hello wire.Hello) error {
-	stream, err := conn.OpenUniStream()
-	if err != nil {
-		return err
-	}
-	// A peer that grants no room for a hello must not hold up the caller.
-	if err := stream.TryWriteAll(hello.Append(nil)); err != nil {
-		return err
-	}
-	return stream.Close()
-}
-
-func receiveHello(conn *quic.Conn) (wire.Hello, error) {
-	deadline := time.Now().Add(helloTimeout)
-	ctx, cancel := context.WithDeadline(context.Background(), deadline)
-	defer cancel()
-	stream, err := conn.AcceptUniStream(ctx)
-	if err != nil {
-		return wire.Hello{}, err
-	}
-	if err := stream.SetReadDeadline(deadline); err != nil {
-		return wire.Hello{}, err
-	}
-	return wire.ReadHello(stream)
 }

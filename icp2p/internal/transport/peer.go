@@ -138,33 +138,6 @@ func (p *peer) run() {
 
 func open(conn *quic.Conn) bool { return conn != nil && conn.Context().Err() == nil }
 
-func (p *peer) hello(generation uint64) wire.Hello {
-	t := p.transport
-	return wire.Hello{Incarnation: t.incarnation, Generation: generation, Clients: t.config.Clients}
-}
-
-// greet waits for the peer's hello. A follower speaks first.
-func (p *peer) greet(conn *quic.Conn) {
-	defer context.AfterFunc(p.ctx, func() { hangUp(conn, codeShutdown, "going away") })()
-	link := &Link{Peer: p.key, Conn: conn, served: make(chan struct{})}
-	var err error
-	if !p.leads {
-		err = sendHello(conn, p.hello(0))
-	}
-	if err == nil {
-		link.Hello, err = receiveHello(conn)
-	}
-	if err != nil {
-		p.refuse(conn, fmt.Errorf("exchanging hellos: %w", err))
-		return
-	}
-	select {
-	case p.greeted <- link:
-	case <-p.ctx.Done():
-		hangUp(conn, codeShutdown, "going away")
-	}
-}
-
 // consider makes link the peer's connection, unless the current one is to stay.
 func (p *peer) consider(link *Link) {
 	old := p.link.Load()
