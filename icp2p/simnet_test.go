@@ -22,8 +22,13 @@ type network struct {
 // A path is one direction between two hosts.
 type path struct {
 	latency        time.Duration
-	bytesPerSecond int // 0 for no limit
+	bytesPerSecond int           // 0 for no limit
+	queue          time.Duration // a packet that would wait longer is dropped
+	mtu            int           // a larger UDP payload is dropped, without ICMP
+	loss           func() bool   // whether to drop the next packet; nil for never
 	cut            bool
+	up, down       time.Duration   // if down is set, the path blinks
+	offered        int             // bytes, with those that were dropped
 	carried        int             // bytes
 	handshakes     map[string]bool // the sender's connection IDs in Initial packets
 
@@ -55,7 +60,7 @@ func (n *network) AddNode(addr net.Addr, receiver simnet.PacketReceiver) {
 func (n *network) path(from, to int) *path {
 	key := [2]int{from, to}
 	if n.paths[key] == nil {
-		n.paths[key] = &path{latency: oneWay, handshakes: map[string]bool{}}
+		n.paths[key] = &path{latency: oneWay, queue: 200 * time.Millisecond, mtu: 1452, handshakes: map[string]bool{}}
 	}
 	return n.paths[key]
 }
@@ -68,6 +73,13 @@ func (n *network) between(a, b int, change func(*path)) {
 	change(n.path(b, a))
 }
 
+// towards changes one direction.
+func (n *network) towards(from, to int, change func(*path)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	change(n.path(from, to))
+}
+
 func (n *network) setCut(a, b int, cut bool) { n.between(a, b, func(p *path) { p.cut = cut }) }
 
 func (n *network) carried(from, to int) int {
@@ -76,12 +88,22 @@ func (n *network) carried(from, to int) int {
 	return n.path(from, to).carried
 }
 
+func (n *network) offered(from, to int) int {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.path(from, to).offered
+}
+
+func (p *path) drops(size int, now time.Time) bool {
+	dark := p.down > 0 && time.Duration(now.UnixNano())%(p.up+p.down) >= p.up
+	return p.cut || dark || size > p.mtu || p.busyUntil.Sub(now) > p.queue || p.loss != nil && p.loss()
+}
+
 func (n *network) SendPacket(packet simnet.Packet) error {
-	const mtu, maxQueueing = 1452, 200 * time.Millisecond
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	p, now := n.path(hostOf(packet.From), hostOf(packet.To)), time.Now()
-	if p.cut || len(packet.Data) > mtu || p.busyUntil.Sub(now) > maxQueueing {
+	if p.offered += len(packet.Data); p.drops(len(packet.Data), now) {
 		return nil
 	}
 	if p.busyUntil.Before(now) {
