@@ -1,0 +1,115 @@
+package compat
+
+import (
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/slotcast/slotcast/icp2p"
+	"github.com/slotcast/slotcast/icp2p/internal/compat/driver"
+)
+
+// everyKind returns a message for each way in which a body can travel.
+func everyKind(prefix string) []driver.Message {
+	return []driver.Message{
+		{Label: prefix + " empty"},
+		{Label: prefix + " inline", Size: 100},
+		{Label: prefix + " pushed inline", Size: 16 << 10, Push: true},
+		{Label: prefix + " advertised inline", Size: 2000},
+		{Label: prefix + " pushed", Size: 16<<10 + 1, Push: true},
+		{Label: prefix + " advertised", Size: 200_000},
+		{Label: prefix + " pushed large", Size: 2 << 20, Push: true},
+		{Label: prefix + " advertised large", Size: 3<<20 + 17},
+	}
+}
+
+func TestGroupWithARelease(t *testing.T) {
+	forEachRelease(t, func(t *testing.T, r release) {
+		released := r.build(t)
+		for _, order := range [][2]version{{current, released}, {released, current}} {
+			first, second := order[0], order[1]
+			t.Run(first.name+" leads", func(t *testing.T) { exchangeAbortAndRestart(t, first, second) })
+			t.Run(first.name+" relays", func(t *testing.T) { relayThrough(t, first, second) })
+		}
+		t.Run("rolling upgrade", func(t *testing.T) { upgradeInTurn(t, released) })
+	})
+}
+
+func exchangeAbortAndRestart(t *testing.T, leader, follower version) {
+	// The two number their clients differently.
+	clients := [][]icp2p.ClientConfig{{{Name: driver.Client}, {Name: "other"}}, {{Name: "other"}, {Name: driver.Client}}}
+	hosts, versions := newHosts(t, 2), []version{leader, follower}
+	start := func(i int) *process { return hosts[i].start(t, versions[i], clients[i], hosts[1-i].Member) }
+	nodes := []*process{start(0), start(1)}
+	sent := [][]driver.Message{everyKind("leader"), everyKind("follower")}
+
+	for i, n := range nodes {
+		n.connected(1)
+		n.do(driver.Broadcast, sent[i]...)
+	}
+	for i, n := range nodes {
+		n.holds(nodes[1-i], sent[1-i]...)
+	}
+
+	// One abort meets its body under way, the others bodies that have arrived.
+	// The next message reuses a slot.
+	for i, n := range nodes {
+		cutShort, next := driver.Message{Label: "cut short " + n.name, Size: 16 << 20, Push: true}, driver.Message{Label: "next " + n.name, Size: 50_000}
+		n.do(driver.Broadcast, cutShort)
+		n.do(driver.Abort, cutShort, sent[i][1], sent[i][6])
+		n.do(driver.Broadcast, next)
+		sent[i] = append(slices.Concat(sent[i][:1], sent[i][2:6], sent[i][7:]), next)
+		nodes[1-i].holds(n, sent[i]...)
+	}
+
+	// A node that is killed gets all again, and its peer sweeps what it forgot.
+	for i := range nodes {
+		nodes[i].kill()
+		nodes[i], sent[i] = start(i), everyKind("restarted " + versions[i].name)[3:6]
+		nodes[i].do(driver.Broadcast, sent[i]...)
+		nodes[i].holds(nodes[1-i], sent[1-i]...)
+		nodes[1-i].holds(nodes[i], sent[i]...)
+	}
+}
+
+// relayThrough puts one version between a node of each, which do not know
+// each other.
+func relayThrough(t *testing.T, relay, other version) {
+	hosts := newHosts(t, 3)
+	middle := hosts[1].start(t, relay, oneClient, hosts[0].Member, hosts[2].Member)
+	ends := []*process{hosts[0].start(t, other, oneClient, middle.Member), hosts[2].start(t, relay, oneClient, middle.Member)}
+	middle.connected(2)
+	for i, from := range ends {
+		messages := everyKind(from.name)
+		from.do(driver.Broadcast, messages...)
+		middle.holds(from, messages...)
+		middle.do(driver.Relay, messages...)
+		ends[1-i].holds(middle, messages...)
+	}
+	for _, end := range ends {
+		end.look()
+	}
+}
+
+// upgradeInTurn replaces the nodes of a released group one by one. Each must
+// offer what the release had written to its pool file.
+func upgradeInTurn(t *testing.T, released version) {
+	hosts, dirs := newHosts(t, 2), []string{t.TempDir(), t.TempDir()}
+	start := func(i int, v version) *process {
+		return hosts[i].start(t, v, []icp2p.ClientConfig{{Name: driver.Client, PoolPath: filepath.Join(dirs[i], "pool")}}, hosts[1-i].Member)
+	}
+	nodes := []*process{start(0, released), start(1, released)}
+	sent := [][]driver.Message{everyKind("leader"), everyKind("follower")}
+	for i, n := range nodes {
+		n.do(driver.Broadcast, sent[i]...)
+	}
+	for i := range nodes {
+		nodes[i].kill()
+		nodes[i] = start(i, current)
+		upgraded := driver.Message{Label: "upgraded " + hosts[i].Addr, Size: 50_000}
+		nodes[i].do(driver.Broadcast, upgraded)
+		sent[i] = append(sent[i], upgraded)
+		nodes[i].holds(nodes[1-i], sent[1-i]...)
+		nodes[1-i].holds(nodes[i], sent[i]...)
+	}
+}
