@@ -1,6 +1,8 @@
 package icp2p
 
 import (
+	"time"
+
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/store"
 )
@@ -21,8 +23,13 @@ type change struct {
 	done  chan error
 }
 
-// maxGroup bounds the calls that share a write.
-const maxGroup = 4096
+const (
+	// maxGroup bounds the calls that share a write.
+	maxGroup = 4096
+	// restDelay is the pause after which the last write is marked as complete.
+	// In a busy pool the next write does that at no cost.
+	restDelay = time.Second
+)
 
 func startDisk(c *Client, file *store.Store) *disk {
 	d := &disk{client: c, file: file, changes: make(chan *change), stopped: make(chan struct{})}
@@ -43,10 +50,15 @@ func (d *disk) commit(abort []ID, add []slots.Message) error {
 
 func (d *disk) run() {
 	defer close(d.stopped)
+	quiet := time.NewTimer(restDelay)
+	defer quiet.Stop()
 	for {
 		select {
 		case first := <-d.changes:
 			d.write(d.gather(first))
+			quiet.Reset(restDelay)
+		case <-quiet.C:
+			d.file.Rest()
 		case <-d.client.done:
 			return
 		}
@@ -85,10 +97,11 @@ func (d *disk) write(group []*change) {
 	abort, add := draft.Net()
 	c.mu.Unlock()
 
-	var err error
-	if len(abort)+len(add) > 0 {
-		err = d.file.Commit(abort, add)
+	if len(accepted) == 0 {
+		return
 	}
+	// Even a call that changes nothing promises that its message is on disk.
+	err := d.file.Commit(abort, add)
 	if err == nil {
 		c.mu.Lock()
 		c.enact(abort, add)

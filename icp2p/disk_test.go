@@ -117,3 +117,38 @@ func TestPoolThatDoesNotFitTheLimits(t *testing.T) {
 		t.Errorf("the pool has %q", got)
 	}
 }
+
+func TestDamagedPoolFailsEveryChangeAndReachesNoPeer(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		path := filepath.Join(t.TempDir(), "pool")
+		g.start(0, icp2p.ClientConfig{PoolPath: path})
+		n := g.startAll()
+		id := n[0].send(message("before", 10))
+		check(t, os.Truncate(path, 0))
+		for _, label := range []string{"before", "after", "again"} {
+			_, err := n[0].Broadcast(message(label, 10))
+			wantError(t, err, "it has 0 bytes")
+		}
+		wantError(t, n[0].Abort(id), path)
+		n[1].expect(time.Second, "before")
+		n[1].expectNothing()
+		if got := validated(n[0].Client); !slices.Equal(got, []string{"before"}) {
+			t.Errorf("the pool has %q", got)
+		}
+		check(t, n[0].Node.Close())
+	})
+}
+
+func TestLastWriteOfAQuietPoolCannotPassForTorn(t *testing.T) {
+	dir := t.TempDir()
+	path, crashed := filepath.Join(dir, "pool"), filepath.Join(dir, "crashed")
+	simulate(t, 1, func(t *testing.T, g *group) {
+		g.start(0, icp2p.ClientConfig{PoolPath: path}).send(message("vote", 10))
+		time.Sleep(2 * time.Second)
+		data, err := os.ReadFile(path)
+		check(t, err)
+		check(t, os.WriteFile(crashed, data[:len(data)/2], 0o600))
+	})
+	_, err := startAlone(icp2p.ClientConfig{PoolPath: crashed})
+	wantError(t, err, "damaged")
+}

@@ -1,44 +1,25 @@
 package store
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"runtime/debug"
-	"time"
-
-	bolt "go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
+	"path/filepath"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/newfile"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 )
 
-// Why a file cannot be used.
-var (
-	errInUse   = errors.New("it is open already, in this or another process")
-	errForeign = errors.New("it is not an icp2p pool")
-	errDamaged = errors.New("it is damaged")
-)
-
 // Open opens the pool at path, or creates it, and passes each message to
-// restore, oldest first. A file that it refuses is not changed: it is opened
-// for writing only after it has been read and checked in full.
+// restore, oldest first. A file that it refuses is not changed: nothing is
+// written until all of it has been read and checked.
 func Open(path string, owner Owner, restore func(*slots.Message) error) (*Store, error) {
-	s := &Store{keys: map[broadcast.ID]uint64{}}
-	_, err := os.Stat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = newfile.Create(path, func(draft string) error { return initialise(draft, owner) })
-	}
+	file, err := openFile(path, owner)
+	var s *Store
 	if err == nil {
-		err = guarded(func() error { return s.load(path, owner, restore) })
-	}
-	if err == nil {
-		err = guarded(func() (err error) { s.db, err = open(path, false); return err })
+		s, err = load(path, file, owner, restore)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the pool %s: %w", path, err)
@@ -46,124 +27,98 @@ func Open(path string, owner Owner, restore func(*slots.Message) error) (*Store,
 	return s, nil
 }
 
-func open(path string, readOnly bool) (*bolt.DB, error) {
-	db, err := bolt.Open(path, 0o600, &bolt.Options{
-		ReadOnly: readOnly,
-		Timeout:  time.Nanosecond, // zero would wait for the lock for ever
-		// The free list is rebuilt from the tree on opening. That spares each
-		// commit a write, and leaves damage no list to hide in.
-		NoFreelistSync: true,
-		FreelistType:   bolt.FreelistMapType,
-	})
-	_, isOS := errors.AsType[*fs.PathError](err)
-	switch {
-	case err == nil || isOS:
-		return db, err
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return nil, errInUse
-	default:
-		return nil, fmt.Errorf("%w, or %w: %w", errForeign, errDamaged, err)
-	}
-}
-
-// guarded turns what a damaged file does to bbolt into an error.
-func guarded(f func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%w: %v", errDamaged, cause)
-		}
-	}()
-	return f()
-}
-
-func initialise(path string, owner Owner) error {
-	db, err := open(path, false)
-	if err != nil {
-		return err
-	}
-	err = db.Update(func(tx *bolt.Tx) error {
-		meta, err := tx.CreateBucket([]byte(metaBucket))
-		if err != nil {
-			return err
-		}
-		_, err = tx.CreateBucket([]byte(messagesBucket))
-		return errors.Join(err,
-			meta.Put([]byte(versionKey), encodeNumber(Version)),
-			meta.Put([]byte(ownerKey), owner.encode()),
-			meta.Put([]byte(tallyKey), make([]byte, len(tally{}))))
-	})
-	return errors.Join(err, db.Close())
-}
-
-func (s *Store) load(path string, owner Owner, restore func(*slots.Message) error) error {
+func openFile(path string, owner Owner) (medium, error) {
 	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		first, _ := newFirstPage(owner)
+		err = newfile.Create(path, func(draft string) error { return os.WriteFile(draft, first[:], 0o600) })
+		if err == nil || errors.Is(err, fs.ErrExist) { // made by another meanwhile, or a link to nothing
+			info, err = os.Stat(path)
+		}
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if !info.Mode().IsRegular() || info.Size() == 0 {
-		return fmt.Errorf("%w: it is empty, or not a file", errForeign)
+		return nil, fmt.Errorf("%w: it is empty, or not a file", errForeign)
 	}
-	db, err := open(path, true)
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
+	}
+	// A process that was killed may have left a commit in the cache alone.
+	// Peers are about to hear of it, so it must be durable first.
+	if err = lock(file); err == nil {
+		err = file.Sync()
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return tuned(file), nil
+}
+
+// load closes the file if it fails.
+func load(path string, file medium, owner Owner, restore func(*slots.Message) error) (*Store, error) {
+	s := &Store{path: anchored(path), file: file, places: map[broadcast.ID][]span{}}
+	if err := s.load(owner, restore); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return s, nil
+}
+
+// anchored returns a path that outlasts a change of directory. filepath.Abs
+// would misread a ".." that follows a symbolic link.
+func anchored(path string) string {
+	if dir, err := os.Getwd(); err == nil && !filepath.IsAbs(path) {
+		return dir + string(filepath.Separator) + path
+	}
+	return path
+}
+
+func (s *Store) load(owner Owner, restore func(*slots.Message) error) (err error) {
+	if s.seen, err = s.file.Stat(); err != nil {
+		return err
+	}
+	if err := s.readCells(s.first[:], 0); err != nil {
+		return err
+	}
+	read := s.read
+	if !hasHeader(s.first[:]) {
+		read = s.migrate
+	}
+	v, err := read(owner, restore)
 	if err != nil {
 		return err
 	}
-	defer db.Close()
-	return db.View(func(tx *bolt.Tx) error {
-		if tx.Size() > info.Size() {
-			return fmt.Errorf("%w: it has %d of its %d bytes", errDamaged, info.Size(), tx.Size())
-		}
-		if err := checkTree(tx); err != nil {
-			return err
-		}
-		meta, messages := tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(messagesBucket))
-		if err := checkMeta(meta, owner); err != nil {
-			return err
-		}
-		if messages == nil {
-			return fmt.Errorf("%w: its messages are missing", errDamaged)
-		}
-		if err := s.loadMessages(messages, restore); err != nil {
-			return err
-		}
-		if !bytes.Equal(meta.Get([]byte(tallyKey)), s.tally[:]) {
-			return fmt.Errorf("%w: some messages are missing", errDamaged)
-		}
+	s.space = newSpace(v.state.pages, 1)
+	for _, r := range v.records {
+		s.places[r.id] = r.place
+		s.space.claim(r.place)
+	}
+	s.durable = v.state
+	s.durable.pages = s.space.end()
+	if s.header.before == s.durable && s.header.sealed() && len(v.leftovers) == 0 && s.seen.Size() == s.durable.pages*pageBytes {
 		return nil
-	})
+	}
+	return s.settle(s.durable, v.leftovers)
 }
 
-func checkMeta(meta *bolt.Bucket, owner Owner) error {
-	if meta == nil {
-		return errForeign
+func (s *Store) read(owner Owner, restore func(*slots.Message) error) (*survey, error) {
+	if err := s.decodeFirstPage(owner); err != nil {
+		return nil, err
 	}
-	version, stored := meta.Get([]byte(versionKey)), meta.Get([]byte(ownerKey))
-	switch {
-	case len(version) != 8 || binary.BigEndian.Uint64(version) == 0:
-		return fmt.Errorf("%w: it has no format version", errDamaged)
-	case binary.BigEndian.Uint64(version) > Version:
-		return fmt.Errorf("it has the newer format %d, and this release reads up to %d", binary.BigEndian.Uint64(version), Version)
-	case len(stored) < len(owner.Key):
-		return fmt.Errorf("%w: it has no owner", errDamaged)
-	case !bytes.Equal(stored, owner.encode()):
-		return fmt.Errorf("it belongs to the client %.64q of the node %v", stored[len(owner.Key):], broadcast.Key(stored))
+	v, err := s.findState()
+	if err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-func (s *Store) loadMessages(messages *bolt.Bucket, restore func(*slots.Message) error) error {
-	var last uint64
-	return messages.ForEach(func(key, record []byte) error {
-		if len(key) != 8 || binary.BigEndian.Uint64(key) <= last || binary.BigEndian.Uint64(key) > messages.Sequence() {
-			return fmt.Errorf("%w: its records are out of order", errDamaged)
+	for _, r := range v.oldestFirst() {
+		m, err := s.readRecord(r.head, r.place)
+		if err == nil {
+			err = restore(m)
 		}
-		last = binary.BigEndian.Uint64(key)
-		m, err := decodeRecord(record)
 		if err != nil {
-			return fmt.Errorf("%w: %w", errDamaged, err)
+			return nil, err
 		}
-		s.keys[m.ID] = last
-		s.tally.flip(m.ID)
-		return restore(&m)
-	})
+	}
+	return v, nil
 }

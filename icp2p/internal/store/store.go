@@ -1,97 +1,116 @@
-// Package store keeps a validated pool on disk, in a bbolt file whose format
-// docs/library.md describes.
+// Package store keeps a validated pool on disk. docs/pool.md describes the
+// format, and what each kind of failure does.
+//
+// The file is an array of cells, each one sector with a checksum, and the one
+// thing asked of a disk is that it writes a sector whole or not at all. A
+// commit puts new messages in free cells, marks aborted ones in place, says in
+// the header what the pool held before and what it holds after, and syncs
+// once. Nothing is ever moved, so a commit costs what it changes. Open takes
+// the state after if all of it is there, and otherwise the state before.
 package store
 
 import (
-	"bytes"
-	"crypto/subtle"
-	"encoding/binary"
 	"errors"
 	"fmt"
-
-	bolt "go.etcd.io/bbolt"
+	"io"
+	"io/fs"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 )
 
-// Version is the format that this package writes.
-const Version = 1
-
-// Names in the file.
-const (
-	metaBucket     = "icp2p"
-	versionKey     = "version"
-	ownerKey       = "owner"
-	tallyKey       = "tally"
-	messagesBucket = "messages"
-)
-
-// An Owner is the one client of one node that may use a file.
-type Owner struct {
-	Key    broadcast.Key
-	Client string
+// A medium is an open file. Tests put a failing disk in its place.
+type medium interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+	Stat() (fs.FileInfo, error)
+	Truncate(size int64) error
+	Sync() error
 }
-
-func (o Owner) encode() []byte { return append(o.Key[:], o.Client...) }
-
-// A tally is the exclusive or of the IDs in a pool. bbolt has no checksums on
-// its data, so this is what shows that no record has gone missing.
-type tally broadcast.ID
-
-func (t *tally) flip(id broadcast.ID) { subtle.XORBytes(t[:], t[:], id[:]) }
 
 // A Store is an open pool file. It is not safe for concurrent use.
 type Store struct {
-	db    *bolt.DB
-	keys  map[broadcast.ID]uint64 // records are numbered, so that additions touch few pages
-	tally tally
+	path    string
+	file    medium
+	header  header
+	durable state // as of the last commit that succeeded
+	space   space
+	places  map[broadcast.ID][]span
+
+	first   [pageBytes]byte // what the first page must hold
+	seen    fs.FileInfo     // the file as this store last left it
+	beat    int64           // the page at which the patrol goes on
+	stopped error           // why the file is no longer touched
+
+	page  [pageBytes]byte
+	pages [scanPages * pageBytes]byte
 }
 
 // Commit makes the changes durable, all or none. Each abort is of a stored
-// message, and each addition is new.
+// message, and each addition is new. With no changes it only makes sure that
+// the file is still the one that was written.
+//
+// After a failed write the store goes on. After damage or a failed sync, every
+// later call returns the same error.
 func (s *Store) Commit(abort []broadcast.ID, add []*slots.Message) error {
-	next, keys := s.tally, make([]uint64, len(add))
-	err := guarded(func() error {
-		return s.db.Update(func(tx *bolt.Tx) error {
-			meta, messages := tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(messagesBucket))
-			if !bytes.Equal(meta.Get([]byte(tallyKey)), s.tally[:]) {
-				return errors.New("an earlier write failed but reached the file; restart the node")
-			}
-			messages.FillPercent = 1 // records are only ever appended
-			for _, id := range abort {
-				next.flip(id)
-				if err := messages.Delete(encodeNumber(s.keys[id])); err != nil {
-					return err
-				}
-			}
-			for i, m := range add {
-				next.flip(m.ID)
-				var err error
-				if keys[i], err = messages.NextSequence(); err != nil {
-					return err
-				}
-				if err := messages.Put(encodeNumber(keys[i]), encodeRecord(m)); err != nil {
-					return err
-				}
-			}
-			return meta.Put([]byte(tallyKey), next[:])
-		})
-	})
+	err := s.stopped
+	if err == nil {
+		err = s.stop(s.inspect())
+	}
+	if err == nil && len(abort)+len(add) > 0 {
+		err = s.commit(abort, add)
+	}
 	if err != nil {
-		return fmt.Errorf("writing the pool %s: %w", s.db.Path(), err)
-	}
-	s.tally = next
-	for _, id := range abort {
-		delete(s.keys, id)
-	}
-	for i, m := range add {
-		s.keys[m.ID] = keys[i]
+		return fmt.Errorf("writing the pool %s: %w", s.path, err)
 	}
 	return nil
 }
 
-// Close releases the file.
-func (s *Store) Close() error { return s.db.Close() }
+// stop makes an error the answer to every later commit.
+func (s *Store) stop(err error) error {
+	if err != nil {
+		s.stopped = fmt.Errorf("%w; it takes no more changes until the node is restarted", err)
+		_ = s.seal() // or Open might take the damage for a torn write
+	}
+	return s.stopped
+}
 
-func encodeNumber(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }
+// Rest records that the last commit is complete, so that after a crash Open
+// cannot take its loss for a torn write. It is for when no commit is waiting.
+// Whatever is wrong with the file, the next commit or Close reports it.
+func (s *Store) Rest() {
+	if s.stopped == nil && s.inspect() == nil {
+		_ = s.seal()
+	}
+}
+
+// seal needs no sync, since either header is true. It leaves alone a commit
+// that failed, and a header that something else wrote.
+func (s *Store) seal() error {
+	if s.header.sealed() || s.header.after != s.durable {
+		return nil
+	}
+	if err := s.inspectFirstPage(); err != nil {
+		return err
+	}
+	if err := s.writeHeader(s.durable, s.durable); err != nil {
+		return err
+	}
+	return s.note()
+}
+
+// Close releases the file. It reports damage only if no commit has.
+func (s *Store) Close() error {
+	var err error
+	if s.stopped == nil {
+		err = s.inspect()
+		if sealing := errors.Join(s.seal(), s.file.Sync()); err == nil {
+			err = sealing
+		}
+	}
+	if err = errors.Join(err, s.file.Close()); err != nil {
+		return fmt.Errorf("closing the pool %s: %w", s.path, err)
+	}
+	return nil
+}

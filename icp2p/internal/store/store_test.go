@@ -1,230 +1,161 @@
 package store
 
 import (
-	"bytes"
-	"compress/gzip"
 	"fmt"
-	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
-
-	bolt "go.etcd.io/bbolt"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-var owner = Owner{broadcast.Key{7}, "consensus"}
-
-func message(label string, size int) *slots.Message {
-	m, _ := slots.NewMessage(
-		broadcast.Message{Label: []byte(label), Body: bytes.Repeat([]byte{'.'}, size), Push: size%2 == 1},
-		wire.Limits{MessageBytes: size})
-	return &m
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// contents opens a pool, and lists it as "label/size/push".
-func contents(path string) (list []string, err error) {
-	s, err := Open(path, owner, func(m *slots.Message) error {
-		list = append(list, fmt.Sprintf("%s/%d/%t", m.Label, len(m.Body), m.Push))
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return list, s.Close()
-}
+func ignore(*slots.Message) error { return nil }
 
 var sampleContents = []string{"/0/false", "vote/101/true", "block/9000/false"}
 
-// sample unpacks a pool that the first release of format 1 wrote.
-func sample(t *testing.T) string {
-	packed, err := os.ReadFile("testdata/format1.pool.gz")
-	check(t, err)
-	unpacked, err := gzip.NewReader(bytes.NewReader(packed))
-	check(t, err)
-	data, err := io.ReadAll(unpacked)
-	check(t, err)
-	path := filepath.Join(t.TempDir(), "pool")
-	check(t, os.WriteFile(path, data, 0o600))
-	return path
-}
-
-func TestFormat1Opens(t *testing.T) {
-	if got, err := contents(sample(t)); !slices.Equal(got, sampleContents) {
-		t.Errorf("got %q, %v", got, err)
-	}
+// The file is as the first release of format 2 wrote it.
+func TestFormat2Opens(t *testing.T) {
+	path := newPath(t)
+	put(t, path, unpack(t, "format2"))
+	wantContents(t, path, owner, sampleContents)
 }
 
 func TestChangesSurviveReopening(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "pool")
-	for _, c := range []struct {
-		abort []broadcast.ID
-		add   []*slots.Message
-	}{
-		{nil, []*slots.Message{message("", 0), message("old", 5), message("vote", 101)}},
-		{[]broadcast.ID{message("old", 5).ID}, []*slots.Message{message("block", 9000)}},
-	} {
-		s, err := Open(path, owner, func(*slots.Message) error { return nil })
+	p, random := newPool(t), seeded(1)
+	for range 100 {
+		for range random.IntN(6) {
+			check(t, p.churn(random))
+		}
+		want := p.list()
+		check(t, p.Close())
+		var err error
+		p, err = openPool(p.path, owner, nil)
 		check(t, err)
-		check(t, s.Commit(c.abort, c.add))
-		check(t, s.Close())
-	}
-	if got, err := contents(path); !slices.Equal(got, sampleContents) {
-		t.Errorf("got %q, %v", got, err)
-	}
-}
-
-func TestRefusedFilesAreLeftUntouched(t *testing.T) {
-	edit := func(change func(tx *bolt.Tx) error) func(*testing.T, string) {
-		return func(t *testing.T, path string) {
-			db, err := bolt.Open(path, 0, nil)
-			check(t, err)
-			check(t, db.Update(change))
-			check(t, db.Close())
+		if !slices.Equal(p.list(), want) {
+			t.Fatalf("got %q, want %q", p.list(), want)
 		}
 	}
-	setMeta := func(key string, value []byte) func(*testing.T, string) {
-		return edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte(metaBucket)).Put([]byte(key), value) })
-	}
-	rewrite := func(change func([]byte) []byte) func(*testing.T, string) {
-		return func(t *testing.T, path string) {
-			data, err := os.ReadFile(path)
-			check(t, err)
-			check(t, os.WriteFile(path, change(data), 0o600))
+	check(t, p.Close())
+}
+
+func TestSizesAtTheEdgesOfCellsAndPages(t *testing.T) {
+	p := newPool(t)
+	for _, label := range []string{"", strings.Repeat("x", wire.MaxLabelBytes)} {
+		check(t, p.change(nil, message(label, 0)))
+		for _, cells := range []int{1, 2, 7, 8, 9, 16, 17, scanPages * pageCells} {
+			full := cells*payloadBytes - labelAt - len(label)
+			check(t, p.change(nil, message(label, full-1), message(label, full), message(label, full+1)))
 		}
 	}
-	for name, c := range map[string]struct {
-		spoil func(*testing.T, string)
-		want  string
-	}{
-		"empty":            {rewrite(func([]byte) []byte { return nil }), "it is empty"},
-		"text":             {rewrite(func([]byte) []byte { return []byte("notes") }), "not an icp2p pool"},
-		"cut short":        {rewrite(func(b []byte) []byte { return b[:4*4096] }), "damaged"},
-		"a changed body":   {rewrite(func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("vote."), []byte("vote!")) }), "does not match its ID"},
-		"another database": {edit(func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte(metaBucket)) }), "not an icp2p pool"},
-		"a lost record":    {edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte(messagesBucket)).Delete(encodeNumber(3)) }), "messages are missing"},
-		"newer":            {setMeta(versionKey, encodeNumber(2)), "newer format 2"},
-		"another node's":   {setMeta(ownerKey, Owner{broadcast.Key{8}, "consensus"}.encode()), "of the node 08"},
-		"another client's": {setMeta(ownerKey, Owner{owner.Key, "ingress"}.encode()), `the client "ingress"`},
-		"open": {func(t *testing.T, path string) {
-			s, err := Open(path, owner, func(*slots.Message) error { return nil })
-			check(t, err)
-			t.Cleanup(func() { check(t, s.Close()) })
-		}, "open already"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			path := sample(t)
-			c.spoil(t, path)
-			before, _ := os.ReadFile(path)
-			if _, err := contents(path); err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), path) {
-				t.Errorf("got %v, want the path and %q", err, c.want)
-			}
-			if after, _ := os.ReadFile(path); !bytes.Equal(after, before) {
-				t.Error("the file was changed")
-			}
-		})
-	}
+	check(t, p.Close())
+	wantContents(t, p.path, owner, p.list())
 }
 
-// deepPool writes a pool with branch and overflow pages, and returns its bytes
-// and contents.
-func deepPool(t testing.TB) ([]byte, []string) {
-	path := filepath.Join(t.TempDir(), "pool")
-	s, err := Open(path, owner, nil)
-	check(t, err)
-	messages := []*slots.Message{message("block", 9000)}
-	for i := range 30 {
-		messages = append(messages, message(fmt.Sprint(i), 300))
+func TestLargestBodies(t *testing.T) {
+	if os.Getenv("ICP2P_TEST_LARGE") == "" {
+		t.Skip("it takes 6 GB of disk and 3 GB of memory; set ICP2P_TEST_LARGE=1")
 	}
-	check(t, s.Commit(nil, messages))
-	check(t, s.Close())
-	list, err := contents(path)
-	check(t, err)
-	data, err := os.ReadFile(path)
-	check(t, err)
-	return data, list
-}
-
-// survivesDamage reports whether a pool with some bits flipped was refused.
-// Damage to the first two pages is left out: bbolt takes it for a torn write,
-// and goes back to the commit before.
-func survivesDamage(t *testing.T, path string, whole []byte, want []string, at uint32, bits byte) bool {
-	data, spared := bytes.Clone(whole), uint32(2*os.Getpagesize())
-	data[spared+at%(uint32(len(data))-spared)] ^= bits
-	check(t, os.WriteFile(path, data, 0o600))
-	got, err := contents(path)
-	if after, _ := os.ReadFile(path); err != nil && !bytes.Equal(after, data) {
-		t.Fatalf("damage at %d was refused, but the file changed", at)
+	body := message("block", wire.MaxMessageBytes).Message
+	p := newPool(t)
+	var add []*slots.Message
+	for i := range 5 { // past 4 GiB
+		body.Label = fmt.Appendf(nil, "%0*d", wire.MaxLabelBytes, i)
+		m, err := slots.NewMessage(body, wire.Limits{MessageBytes: wire.MaxMessageBytes})
+		check(t, err)
+		add = append(add, &m)
 	}
-	sameMessage := func(a, b string) bool { return filepath.Dir(a) == filepath.Dir(b) } // the push flag is only a hint
-	if err == nil && !slices.EqualFunc(got, want, sameMessage) {
-		t.Fatalf("damage at %d gave %q", at, got)
-	}
-	return err != nil
-}
-
-// A page's header and index are what bbolt trusts.
-func TestDamageIsRefusedOrHarmless(t *testing.T) {
-	whole, want := deepPool(t)
-	path, refused := filepath.Join(t.TempDir(), "pool"), 0
-	for page := 0; page < len(whole); page += os.Getpagesize() {
-		for at := range 48 {
-			if survivesDamage(t, path, whole, want, uint32(page+at), 0x41) {
-				refused++
-			}
-		}
-	}
-	if refused == 0 {
-		t.Error("no damage was refused")
-	}
-}
-
-func FuzzDamagedFile(f *testing.F) {
-	whole, want := deepPool(f)
-	path := filepath.Join(f.TempDir(), "pool")
-	f.Add(uint32(2*4096+15), byte(0x80))
-	f.Fuzz(func(t *testing.T, at uint32, bits byte) { survivesDamage(t, path, whole, want, at, bits) })
-}
-
-func TestFailedWriteChangesNothing(t *testing.T) {
-	path := sample(t)
-	s, err := Open(path, owner, func(*slots.Message) error { return nil })
-	check(t, err)
-	s.db.MaxSize = 1 << 20
-	if err := s.Commit([]broadcast.ID{message("vote", 101).ID}, []*slots.Message{message("huge", 2<<20)}); err == nil {
-		t.Fatal("a write past the file's limit succeeded")
-	}
-	check(t, s.Commit(nil, []*slots.Message{message("next", 2)}))
-	check(t, s.Close())
-	if got, err := contents(path); !slices.Equal(got, append(slices.Clone(sampleContents), "next/2/false")) {
-		t.Errorf("got %q, %v", got, err)
-	}
-}
-
-func FuzzRecord(f *testing.F) {
-	f.Add(encodeRecord(message("vote", 3)))
-	f.Add(make([]byte, labelAt))
-	f.Fuzz(func(t *testing.T, record []byte) {
-		if m, err := decodeRecord(record); err == nil && !bytes.Equal(encodeRecord(&m), record) {
-			t.Fatalf("%x came back as %+v", record, m)
-		}
+	check(t, p.change(nil, add...))
+	check(t, p.change(nil, message("vote", 100)))
+	check(t, p.Close())
+	var got []string
+	s, err := Open(p.path, owner, func(m *slots.Message) error {
+		got = append(got, describe(m))
+		return nil
 	})
+	check(t, err)
+	check(t, s.Close())
+	if !slices.Equal(got, p.list()) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestAbortedMessageCanBeAddedAgain(t *testing.T) {
+	again := message("again", 3000)
+	p := newPool(t, message("first", 1), again, message("last", 1))
+	check(t, p.change(p.held[:2]))
+	check(t, p.change(nil, again))
+	check(t, p.Close())
+	wantContents(t, p.path, owner, []string{"last/1/true", "again/3000/false"})
+}
+
+func TestACommitSyncsOnce(t *testing.T) {
+	p, syncs := newPool(t, message("old", 10)), 0
+	p.disk.hook = func(operation string) error {
+		syncs += strings.Count(operation, "sync")
+		return nil
+	}
+	check(t, p.change(p.held, message("vote", 100), message("block", 1<<20)))
+	if syncs != 1 {
+		t.Errorf("it synced %d times", syncs)
+	}
+}
+
+// Each round keeps a few messages and replaces the rest with a size that does
+// not fit the holes, which is what makes allocators waste space.
+func TestFileStaysWithinItsBound(t *testing.T) {
+	const slotLimit, byteLimit = 64, 1 << 20
+	const bound = pageBytes + 2.1*byteLimit + 8500*slotLimit
+	p, random := newPool(t), seeded(1)
+	for round := range 60 {
+		var abort, add []*slots.Message
+		count, bytes := 0, 0
+		for _, m := range p.held {
+			if random.IntN(8) > round%3 {
+				abort = append(abort, m)
+			} else {
+				count, bytes = count+1, bytes+len(m.Body)
+			}
+		}
+		size := []int{0, 1900, 3900, 7800, byteLimit / slotLimit, 100_000, byteLimit}[random.IntN(7)]
+		for ; count < slotLimit && bytes+size <= byteLimit; count, bytes = count+1, bytes+size {
+			add = append(add, message(fmt.Sprint(round, "-", count), size))
+		}
+		check(t, p.change(abort, add...))
+		if size := p.seen.Size(); float64(size) > bound {
+			t.Fatalf("round %d left %d bytes", round, size)
+		}
+	}
+	check(t, p.change(p.held))
+	check(t, p.Close())
+	wantContents(t, p.path, owner, nil)
+	if size := len(read(t, p.path)); size != pageBytes {
+		t.Errorf("an empty pool has %d bytes after reopening", size)
+	}
+}
+
+func TestCreation(t *testing.T) {
+	dir := t.TempDir()
+	t.Chdir(dir)
+	s, err := Open("pool", owner, ignore)
+	check(t, err)
+	t.Chdir(t.TempDir())
+	check(t, s.Commit(nil, []*slots.Message{message("vote", 1)}))
+	check(t, s.Close())
+	wantContents(t, dir+"/pool", owner, []string{"vote/1/true"})
+
+	_, err = Open(dir, owner, ignore)
+	wantError(t, err, "not a file")
+	// A volume that is not mounted must not look like an empty pool.
+	check(t, os.Symlink("absent", "link"))
+	_, err = Open("link", owner, ignore)
+	wantError(t, err, "no such file")
 }
 
 func BenchmarkCommit256Of2kB(b *testing.B) {
-	s, err := Open(filepath.Join(b.TempDir(), "pool"), owner, nil)
+	s, err := Open(newPath(b), owner, nil)
 	check(b, err)
 	defer s.Close()
 	var groups [2][]*slots.Message

@@ -1,0 +1,29 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Why a file cannot be used.
+var (
+	errInUse   = errors.New("it is open already, in this or another process")
+	errForeign = errors.New("it is not an icp2p pool")
+	errDamaged = errors.New("it is damaged")
+	errHeader  = damaged("its header is broken")
+	errMissing = damaged("some messages are missing")
+)
+
+func damaged(cause string) error { return fmt.Errorf("%w: %s", errDamaged, cause) }
+
+func brokenCell(number int64) error {
+	return damaged(fmt.Sprintf("the sector at byte %d is not as it was written", number*cellBytes))
+}
+
+func wrongSize(has, wants int64) error {
+	return damaged(fmt.Sprintf("it has %d bytes, and should have %d", has, wants))
+}
+
+func newerFormat(version uint64) error {
+	return fmt.Errorf("it has the newer format %d, and this release reads up to %d", version, Version)
+}

@@ -1,0 +1,54 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+)
+
+// migrate reads a file of format 1 and turns it into format 2 in place, which
+// keeps its lock, links, owner and mode, and leaves no other file behind. The
+// messages are copied to where format 1 does not look, and read back. Then one
+// sector, the header, switches formats. The old pages are now broken cells in
+// free space, which the caller clears like any others.
+func (s *Store) migrate(owner Owner, restore func(*slots.Message) error) (*survey, error) {
+	var messages []*slots.Message
+	size := s.seen.Size()
+	end, err := readFormat1(s.file, size, owner, func(m *slots.Message) error {
+		messages = append(messages, m)
+		return restore(m)
+	})
+	if err != nil {
+		return nil, err
+	}
+	v, err := s.copyBehind((end+pageBytes-1)/pageBytes, owner, messages)
+	if err != nil {
+		err = errors.Join(err, s.file.Truncate(size))
+		return nil, fmt.Errorf("converting it to format %d failed, and it keeps format 1: %w", Version, err)
+	}
+	if err := s.writeHeader(v.state, v.state); err != nil {
+		return nil, err
+	}
+	return v, s.flush()
+}
+
+func (s *Store) copyBehind(oldPages int64, owner Owner, messages []*slots.Message) (*survey, error) {
+	s.first, s.header.tag = newFirstPage(owner)
+	s.space = newSpace(oldPages, oldPages)
+	st, places := s.plan(state{}, nil, messages)
+	if err := s.file.Truncate(st.pages * pageBytes); err != nil {
+		return nil, err
+	}
+	if err := s.writeRecords(st.commit, messages, places); err != nil {
+		return nil, err
+	}
+	// bbolt uses only the first 80 bytes of its first page.
+	if _, err := s.file.WriteAt(s.first[cellBytes:], cellBytes); err != nil {
+		return nil, err
+	}
+	if err := s.flush(); err != nil {
+		return nil, err
+	}
+	return s.survey(st)
+}

@@ -1,0 +1,96 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+)
+
+// patrolPages is the least that a commit reads back.
+const patrolPages = 4
+
+// note follows a store's own writes, so that they are not taken for another's.
+func (s *Store) note() error {
+	info, err := s.file.Stat()
+	if err == nil {
+		s.seen = info
+	}
+	return err
+}
+
+// flush syncs the file. It notes first, so that a write during the sync shows.
+func (s *Store) flush() error {
+	if err := s.note(); err != nil {
+		return err
+	}
+	return s.file.Sync()
+}
+
+// inspect looks for signs that something else has changed the file, or that a
+// restart would not find it. Unless there is one, it reads a single page.
+func (s *Store) inspect() error {
+	switch named, err := os.Stat(s.path); {
+	case errors.Is(err, fs.ErrPermission): // the process has given up its rights since Open
+	case err != nil:
+		return fmt.Errorf("it was deleted or renamed while open: %w", err)
+	case !os.SameFile(named, s.seen):
+		return errors.New("another file has taken its place")
+	}
+	now, err := s.file.Stat()
+	if err != nil {
+		return err
+	}
+	if size := s.header.after.pages * pageBytes; now.Size() != size {
+		return wrongSize(now.Size(), size)
+	}
+	if err := s.inspectFirstPage(); err != nil || now.ModTime().Equal(s.seen.ModTime()) {
+		return err
+	}
+	// The time changes for harmless reasons too, so the content decides.
+	v, err := s.survey(s.header.after)
+	if err != nil {
+		return err
+	}
+	if len(v.leftovers) > 0 {
+		return brokenCell(v.leftovers[0].number(v.leftovers[0].lowest()))
+	}
+	s.seen = now
+	return nil
+}
+
+func (s *Store) inspectFirstPage() error {
+	if err := s.readCells(s.page[:], 0); err != nil {
+		return err
+	}
+	if s.page != s.first {
+		return damaged("its header was overwritten, perhaps by an older copy")
+	}
+	return nil
+}
+
+// patrol reads a few pages after each commit, and so in time all of them. It
+// finds the damage that leaves no sign: what the disk does by itself, and what
+// a stranger does in the midst of a commit's writes.
+func (s *Store) patrol(before state, changes int) error {
+	pages := s.space.pages()
+	if pages > before.pages && before.pages > 1 {
+		// Growing the file would hide that it had just been cut short.
+		if err := s.scan(before.pages-1, before.pages, s.inspectCell); err != nil {
+			return err
+		}
+	}
+	if s.beat < 1 || s.beat >= pages {
+		s.beat = 1
+	}
+	from := s.beat
+	s.beat = min(from+int64(max(changes, patrolPages)), pages)
+	return s.scan(from, s.beat, s.inspectCell)
+}
+
+func (s *Store) inspectCell(number int64, c cell) error {
+	if c.blank() && !s.space.inUse(number) || c.sound(s.header.tag, number) {
+		return nil
+	}
+	return brokenCell(number)
+}
