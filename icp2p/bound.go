@@ -22,8 +22,12 @@ const (
 	feedSlotBytes = 32
 	// channelBytes is one client's buffers and goroutines on one connection.
 	channelBytes = 512 << 10
-	// diskFactor is the copies of the pool that one write to disk can make.
-	diskFactor = 3
+	// A pool on disk copies no body. diskFactor is its list of a body's pages,
+	// diskSlotBytes a message in its index and in one commit or check of the
+	// file, and diskBytes its buffers.
+	diskFactor    = 1.0 / 64
+	diskSlotBytes = 1536
+	diskBytes     = 256 << 10
 )
 
 // MemoryBound returns the most live heap, in bytes, that a node with this
@@ -46,7 +50,7 @@ func MemoryBound(config Config) (int64, error) {
 	for i, c := range clients {
 		own := bodyFactor*float64(c.Send.Bytes) + sendSlotBytes*float64(c.Send.Slots)
 		if config.Clients[i].PoolPath != "" {
-			own *= 1 + diskFactor
+			own += diskFactor*float64(c.Send.Bytes) + diskSlotBytes*float64(c.Send.Slots) + diskBytes
 		}
 		// During a resync a mirror has the claims of two tables, under one
 		// byte budget. A large body briefly has a sixteenth of itself twice.
