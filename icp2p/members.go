@@ -46,13 +46,18 @@ func (n *Node) change(apply func()) {
 // A PeerStatus is the state of the connection to another member.
 type PeerStatus struct {
 	Key Key
-	// Connected says that there is a connection.
+	// Connected says that there is a connection, and that the peer answers.
 	Connected bool
-	// RTT is its smoothed round-trip time.
+	// Silent says that there is a connection on which the peer has stopped
+	// acknowledging packets, or the large ones. Connected is then false, and
+	// the peer is being dialled anew.
+	Silent bool
+	// RTT is the connection's smoothed round-trip time.
 	RTT time.Duration
-	// Err says why the last connection failed or ended. If there is one, Err
-	// names the clients that cannot use it because the two nodes' Clients
-	// disagree; the others work.
+	// Err says why the peer is not connected: what is wrong with a silent
+	// connection, or why the last one failed or ended. For a connected peer it
+	// names the clients that cannot use the connection because the two nodes'
+	// Clients disagree; the others work.
 	Err error
 }
 
@@ -62,13 +67,21 @@ func (n *Node) Peers() []PeerStatus {
 	defer n.mu.Unlock()
 	status := make([]PeerStatus, len(n.peers))
 	for i, m := range n.peers {
-		if l := n.links[m.Key]; l != nil {
-			status[i] = PeerStatus{m.Key, true, l.Conn.ConnectionStats().SmoothedRTT, l.mismatch}
-		} else {
-			status[i] = PeerStatus{Key: m.Key, Err: n.transport.Err(m.Key)}
-		}
+		status[i] = n.statusOf(m.Key)
 	}
 	return status
+}
+
+func (n *Node) statusOf(key Key) PeerStatus {
+	l := n.links[key]
+	if l == nil {
+		return PeerStatus{Key: key, Err: n.transport.Err(key)}
+	}
+	rtt := l.Conn.ConnectionStats().SmoothedRTT
+	if err := l.Trouble(); err != nil {
+		return PeerStatus{Key: key, Silent: true, RTT: rtt, Err: err}
+	}
+	return PeerStatus{Key: key, Connected: true, RTT: rtt, Err: l.mismatch}
 }
 
 // WaitForPeers waits until every other member is connected, and is a way to

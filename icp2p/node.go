@@ -83,12 +83,13 @@ func (n *Node) start(config Config) error {
 		n.clients = append(n.clients, c)
 	}
 	n.transport, err = transport.New(transport.Config{
-		Key:      config.Key,
-		Conn:     n.conn,
-		Clients:  clients,
-		Logger:   n.log,
-		Serve:    n.serve,
-		Rejected: n.rejected,
+		Key:       config.Key,
+		Conn:      n.conn,
+		Clients:   clients,
+		Logger:    n.log,
+		Serve:     n.serve,
+		Rejected:  n.rejected,
+		Recovered: func() { n.change(func() {}) },
 	})
 	if err != nil {
 		return err

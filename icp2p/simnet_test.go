@@ -3,6 +3,7 @@ package icp2p_test
 import (
 	"net"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/quic-go/quic-go/testutils/simnet"
@@ -17,6 +18,9 @@ type network struct {
 	mu    sync.Mutex
 	hosts map[int]simnet.PacketReceiver
 	paths map[[2]int]*path
+	// discovery lets the sockets made from now on probe for a path's MTU.
+	// Without it, no packet is larger than 1,200 bytes.
+	discovery bool
 }
 
 // A path is one direction between two hosts.
@@ -30,6 +34,7 @@ type path struct {
 	up, down       time.Duration   // if down is set, the path blinks
 	offered        int             // bytes, with those that were dropped
 	carried        int             // bytes
+	largest        int             // of the packets carried
 	handshakes     map[string]bool // the sender's connection IDs in Initial packets
 
 	busyUntil time.Time
@@ -48,8 +53,22 @@ func hostOf(addr net.Addr) int { return int(addr.(*net.UDPAddr).IP.To4()[3]) }
 
 // listen returns a socket for a host, which replaces its earlier one.
 func (n *network) listen(host int) net.PacketConn {
-	return simnet.NewBlockingSimConn(addressOf(host), n)
+	conn := simnet.NewBlockingSimConn(addressOf(host), n)
+	if n.discovery {
+		return unfragmented{conn}
+	}
+	return conn
 }
+
+// An unfragmented socket lets quic-go believe that it has set the "don't
+// fragment" option, without which it does not probe.
+type unfragmented struct{ net.PacketConn }
+
+func (unfragmented) SyscallConn() (syscall.RawConn, error) { return noDescriptor{}, nil }
+
+type noDescriptor struct{ syscall.RawConn }
+
+func (noDescriptor) Control(func(uintptr)) error { return nil }
 
 func (n *network) AddNode(addr net.Addr, receiver simnet.PacketReceiver) {
 	n.mu.Lock()
@@ -113,6 +132,7 @@ func (n *network) SendPacket(packet simnet.Packet) error {
 		p.busyUntil = p.busyUntil.Add(time.Duration(len(packet.Data)) * time.Second / time.Duration(p.bytesPerSecond))
 	}
 	p.carried += len(packet.Data)
+	p.largest = max(p.largest, len(packet.Data))
 	if data := packet.Data; data[0]&0xf0 == 0xc0 { // an Initial: flags, version, then two sized IDs
 		source := data[6+data[5]:]
 		p.handshakes[string(source[1:1+source[0]])] = true

@@ -27,6 +27,7 @@ type peer struct {
 	handshakes *quota
 	reconnects *rate.Limiter
 	complaints rate.Sometimes
+	troubles   rate.Sometimes
 
 	address  atomic.Pointer[string]
 	resolved atomic.Pointer[netip.AddrPort]
@@ -52,7 +53,8 @@ func startPeer(t *Transport, m broadcast.Member) *peer {
 		log:        t.config.Logger.With("peer", m.Key),
 		handshakes: newQuota(memberHandshakes, memberHandshakesPerSecond),
 		reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
-		complaints: rate.Sometimes{Interval: 10 * time.Second},
+		complaints: rate.Sometimes{Interval: warningInterval},
+		troubles:   rate.Sometimes{Interval: warningInterval},
 		accepted:   make(chan *quic.Conn),
 		dialled:    make(chan *quic.Conn),
 		greeted:    make(chan *Link),
@@ -99,6 +101,7 @@ func (p *peer) run() {
 		select {
 		case <-redial:
 		case <-p.nudged:
+			p.review()
 		case conn := <-p.accepted:
 			if inbound != nil {
 				hangUp(inbound, codeSuperseded, "a newer connection arrived")

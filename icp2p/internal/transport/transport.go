@@ -16,7 +16,6 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/quic-go/quic-go"
 
@@ -33,7 +32,7 @@ const (
 	TooManyReconnects wire.Reason = "too_many_reconnects"
 )
 
-// Config describes a transport. Every field is required.
+// Config describes a transport. Every field is required, unless it says otherwise.
 type Config struct {
 	Key     ed25519.PrivateKey
 	Conn    net.PacketConn
@@ -45,6 +44,8 @@ type Config struct {
 	Serve func(*Link) error
 	// Rejected counts a connection that was turned away or broke the protocol.
 	Rejected func(wire.Reason)
+	// Recovered is called when a link's trouble has ended. It may be nil.
+	Recovered func()
 }
 
 // A Transport is one node's end of its connections.
@@ -154,29 +155,6 @@ func (t *Transport) SetPeers(members []broadcast.Member) {
 	for _, p := range leavers {
 		p.tasks.Wait()
 	}
-}
-
-// Watch looks for links that have fallen silent. Call it several times a
-// second, from one goroutine.
-func (t *Transport) Watch(now time.Time) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, p := range t.peers {
-		if link := p.link.Load(); link != nil && link.watch(now) {
-			p.nudge()
-		}
-	}
-}
-
-// Err returns why the last connection to a peer failed or ended, or nil if
-// there is one now or none has failed yet.
-func (t *Transport) Err(key broadcast.Key) error {
-	if p := t.peer(key); p != nil {
-		if err := p.err.Load(); err != nil {
-			return *err
-		}
-	}
-	return nil
 }
 
 // Close ends all connections, and leaves Config.Conn open.
