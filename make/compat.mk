@@ -1,6 +1,7 @@
-COMPAT := icp2p/internal/compat
+.PHONY: apidiff record-releases
 
-.PHONY: record-releases
+apidiff: ## Fail on an incompatible change to the exported API since a release
+	sh make/apidiff.sh
 
 record-releases: ## Record the frames of each released commit from the git history
-	go test ./$(COMPAT) -count 1 -run '^TestRecord$$' -record
+	go test ./icp2p/internal/compat -count 1 -run '^TestRecord$$' -record
