@@ -25,6 +25,7 @@ type Client struct {
 	poolChanged signal
 	wake        signal // for Drive
 	driven      atomic.Bool
+	refusals    refusals
 	bouncer     *bouncer // nil if every message is wanted
 	disk        *disk    // nil if the validated pool is in memory only
 
@@ -97,7 +98,7 @@ func (c *Client) Broadcast(m Message) (ID, error) {
 		err = c.locked(func() error { return c.add(&hashed) })
 	}
 	if err != nil {
-		return ID{}, err
+		return ID{}, c.refusals.count(err)
 	}
 	return hashed.ID, nil
 }
@@ -107,7 +108,7 @@ func (c *Client) Broadcast(m Message) (ID, error) {
 // advertises it. With a PoolPath, Abort returns once that is on disk.
 func (c *Client) Abort(id ID) error {
 	if c.disk != nil {
-		return c.disk.commit([]ID{id}, nil)
+		return c.refusals.count(c.disk.commit([]ID{id}, nil))
 	}
 	return c.locked(func() error {
 		c.outbox.Abort(id)

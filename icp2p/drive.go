@@ -25,7 +25,9 @@ func IDOf(m Message) ID { return wire.IDOf(wire.DigestOf(m.Body), len(m.Body), m
 
 // Apply makes all the changes or none, with one write to disk. Otherwise it is
 // like calls of Abort and Broadcast.
-func (c *Client) Apply(changes Changes) error {
+func (c *Client) Apply(changes Changes) error { return c.refusals.count(c.applyChanges(changes)) }
+
+func (c *Client) applyChanges(changes Changes) error {
 	add := make([]slots.Message, len(changes.Add))
 	for i, m := range changes.Add {
 		var err error

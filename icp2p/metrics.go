@@ -50,6 +50,9 @@ func (c *Client) sample(s *samples) {
 	s.add(poolBytes, float64(c.outbox.Bytes()), name, "validated")
 	s.add(poolMessages, float64(stats.Pooled), name, "unvalidated")
 	s.add(poolBytes, float64(stats.PooledBytes), name, "unvalidated")
+	s.add(poolRefusals, float64(c.refusals.full.Load()), name, "full")
+	s.add(poolRefusals, float64(c.refusals.tooLarge.Load()), name, "too_large")
+	s.add(poolRefusals, float64(c.refusals.disk.Load()), name, "disk")
 	s.add(updates, float64(c.updatesSent), name, "sent")
 	s.add(updates, float64(c.updatesReceived), name, "received")
 	s.add(deliveries, float64(stats.Delivered), name)
@@ -80,6 +83,7 @@ const (
 	slotCapacity = iota
 	poolMessages
 	poolBytes
+	poolRefusals
 	updates
 	deliveries
 	downloads
@@ -109,6 +113,7 @@ var metrics = [...]metric{
 	slotCapacity:  gauge("slot_capacity", "Slots in the client's own table.", "client"),
 	poolMessages:  gauge("pool_messages", "Messages in a pool. Each validated one takes a slot.", "client", "pool"),
 	poolBytes:     gauge("pool_bytes", "Size of the bodies in a pool.", "client", "pool"),
+	poolRefusals:  counter("pool_refusals_total", "Calls that failed to change the validated pool.", "client", "cause"),
 	updates:       counter("updates_total", "Slot updates, summed over peers.", "client", "direction"),
 	deliveries:    counter("deliveries_total", "Messages that entered the unvalidated pool.", "client"),
 	downloads:     counter("downloads_total", "Downloads that were requested, completed, failed or overdue.", "client", "event"),
