@@ -132,6 +132,9 @@ func (n *Node) Receive(ctx context.Context) (broadcast.Delivery, error) {
 	if n.ctx.Err() != nil {
 		return broadcast.Delivery{}, broadcast.ErrClosed
 	}
+	if err := ctx.Err(); err != nil {
+		return broadcast.Delivery{}, err
+	}
 	m, err := n.subscription.Next(ctx)
 	if err != nil {
 		if ctx.Err() == nil {

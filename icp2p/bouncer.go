@@ -1,101 +1,117 @@
 package icp2p
 
 import (
+	"sync/atomic"
 	"time"
+
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
 )
 
 const (
-	// questionBatch is how many messages are judged between two takes of the
-	// client's lock.
-	questionBatch = 128
-	// reconsiderInterval is the longest time between two rounds over the
-	// messages that the bouncer may have changed its mind on.
+	// A batch is the messages that are judged between two takes of the client's
+	// lock. It grows to maxQuestions of each kind, new and old, while it takes
+	// less than batchTime. So a slow bouncer's answers count one by one.
+	maxQuestions = 128
+	batchTime    = time.Millisecond
+	// reconsiderInterval separates the routine passes over the messages that
+	// the bouncer may have changed its mind on.
 	reconsiderInterval = time.Second
-	// restFactor is how many times its own length a round is followed by
-	// rest. A peer that fills its table with unwanted messages can thus keep
-	// the bouncer busy for a tenth of the time at most.
-	restFactor = 9
 )
 
 // Reconsider says that the client's state has changed, and has the bouncer
-// asked again about every message that has not been delivered. That also
-// happens once a second and after each call that Drive makes, so Reconsider
-// only saves time. It does not wait for the answers.
+// asked again, without delay, about every message that has not been delivered.
+// It does not wait for the answers.
+//
+// That also happens once a second and after each call that Drive makes, so
+// Reconsider only saves time. But those routine passes leave out a peer for as
+// long as its messages would take more than a tenth of the bouncer's time.
 func (c *Client) Reconsider() {
-	if c.bouncer != nil {
-		c.bouncer.reconsider.raise()
+	if b := c.bouncer; b != nil {
+		b.urgent.Store(true)
+		b.wake.raise()
 	}
 }
 
 // A bouncer is the goroutine that calls a client's Bouncer.
 type bouncer struct {
-	client     *Client
-	wants      func(Advert) bool
-	fresh      signal
-	reconsider signal
+	client          *Client
+	wants           func(Advert) bool
+	wake            signal
+	routine, urgent atomic.Bool // which kinds of pass are due
+	start           time.Time
+}
+
+func newBouncer(c *Client, wants func(Advert) bool) *bouncer {
+	return &bouncer{client: c, wants: wants, wake: newSignal(), start: time.Now()}
+}
+
+// remind asks for a routine pass. A client without a bouncer has a nil one.
+func (b *bouncer) remind() {
+	if b != nil {
+		b.routine.Store(true)
+		b.wake.raise()
+	}
 }
 
 func (b *bouncer) run() {
 	ticker := time.NewTicker(reconsiderInterval)
 	defer ticker.Stop()
-	var resting <-chan time.Time
-	for {
-		reconsider := b.reconsider
-		if resting != nil {
-			reconsider = nil
-		}
+	var rested <-chan time.Time
+	for size := 1; ; {
 		select {
 		case <-b.client.done:
 			return
 		case <-ticker.C:
-			b.reconsider.raise()
-		case <-resting:
-			resting = nil
-		case <-b.fresh:
-			if b.ask(0) {
-				b.fresh.raise()
-			}
-		case <-reconsider:
-			start := time.Now()
-			b.round()
-			resting = time.After(restFactor * time.Since(start))
+			b.routine.Store(true)
+		case <-rested:
+		case <-b.wake:
+		}
+		began := b.now()
+		questions := b.questions(size)
+		next, owed := b.ask(questions)
+		if size = 1; b.now()-began < batchTime {
+			size = min(1+2*len(questions), maxQuestions)
+		}
+		if rested = nil; owed && next <= began {
+			b.wake.raise()
+		} else if owed {
+			rested = time.After(next - b.now())
 		}
 	}
 }
 
-func (b *bouncer) round() {
-	b.client.mu.Lock()
-	open := b.client.inbox.Open()
-	b.client.mu.Unlock()
-	for ; open > 0; open -= questionBatch {
-		b.ask(min(open, questionBatch))
-	}
-}
+func (b *bouncer) now() slots.Time { return time.Since(b.start) }
 
-// ask judges a batch of new messages and up to again old ones. It reports
-// whether more new ones may be waiting.
-func (b *bouncer) ask(again int) bool {
+func (b *bouncer) questions(size int) []slots.Question {
 	c := b.client
 	c.mu.Lock()
-	questions := c.inbox.OpenQuestions(nil, again)
-	old := len(questions)
-	questions = c.inbox.Questions(questions, questionBatch)
-	c.mu.Unlock()
+	defer c.mu.Unlock()
+	if routine, urgent := b.routine.Swap(false), b.urgent.Swap(false); routine || urgent {
+		c.inbox.Reconsider(urgent)
+	}
+	return c.inbox.Questions(c.inbox.OpenQuestions(nil, size, b.now()), size)
+}
 
-	answers := make([]bool, len(questions))
+// ask judges a batch, and returns when the next is owed, if one is.
+func (b *bouncer) ask(questions []slots.Question) (next slots.Time, owed bool) {
+	type answer struct {
+		want  bool
+		ended slots.Time
+	}
+	c, began, answers := b.client, b.now(), make([]answer, len(questions))
 	for i, q := range questions {
 		select {
 		case <-c.done:
-			return false
+			return 0, false
 		default:
-			answers[i] = b.wants(Advert(q))
+			answers[i] = answer{b.wants(Advert{ID: q.ID, Label: q.Label, Size: q.Size}), b.now()}
 		}
 	}
-
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for i, q := range questions {
-		c.inbox.Answer(q.ID, answers[i])
+	for i, a := range answers {
+		c.inbox.Answer(questions[i], a.want, began, a.ended)
+		began = a.ended
 	}
-	return len(questions)-old == questionBatch
+	return c.inbox.NextQuestion()
 }

@@ -2,6 +2,7 @@ package icp2p
 
 import (
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
@@ -26,11 +27,12 @@ type channel struct {
 	link    *link
 	wake    signal // for writeUpdates; closed with the channel
 	reading atomic.Bool
+	joining sync.Mutex // held while a body is in memory twice, as pieces and whole
+	lanes   [slots.Lanes]lane
 
 	// Under client.mu:
 	feed    *slots.Feed
 	session *slots.Session
-	sending [slots.Lanes]bool // which lanes have a goroutine
 	closed  bool
 }
 
@@ -41,8 +43,8 @@ func (c *Client) connect(l *link) *channel {
 	if c.mirrors[l.Peer] == nil {
 		c.mirrors[l.Peer] = c.inbox.AddPeer(l.Peer)
 	}
-	ch.session = c.mirrors[l.Peer].Connect(ch.wake.raise)
-	ch.feed = c.outbox.Connect(slots.FeedHooks{Updates: ch.wake.raise, Bodies: ch.startLane})
+	ch.session = c.mirrors[l.Peer].Connect(l.Hello.Version, ch.wake.raise)
+	ch.feed = c.outbox.Connect(l.Hello.Version, c.bookmarks[l.Peer], slots.FeedHooks{Updates: ch.wake.raise, Bodies: ch.startLane})
 	if c.channels[l.Peer] = ch; c.closed {
 		ch.session.Close()
 	}
@@ -55,7 +57,7 @@ func (ch *channel) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	ch.session.Close()
-	c.outbox.Disconnect(ch.feed)
+	c.bookmarks[ch.link.Peer] = c.outbox.Disconnect(ch.feed)
 	delete(c.channels, ch.link.Peer)
 	ch.closed = true
 	close(ch.wake)
@@ -65,11 +67,15 @@ func (ch *channel) close() {
 func (c *Client) forgetAllBut(peers []Member) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for key, mirror := range c.mirrors {
-		if !slices.ContainsFunc(peers, func(m Member) bool { return m.Key == key }) {
-			mirror.Remove()
-			delete(c.mirrors, key)
+	for key := range c.bookmarks {
+		if slices.ContainsFunc(peers, func(m Member) bool { return m.Key == key }) {
+			continue
 		}
+		if mirror := c.mirrors[key]; mirror != nil {
+			mirror.Remove()
+		}
+		delete(c.mirrors, key)
+		delete(c.bookmarks, key)
 	}
 }
 

@@ -34,6 +34,7 @@ type Client struct {
 	inbox           *slots.Inbox
 	mirrors         map[Key]*slots.Mirror
 	channels        map[Key]*channel
+	bookmarks       map[Key]slots.Bookmark // of every peer that has had a channel closed
 	updatesSent     uint64
 	updatesReceived uint64
 	closed          bool
@@ -51,6 +52,7 @@ func newClient(self Key, index int, resolved wire.Client, config ClientConfig) (
 		outbox:      slots.NewOutbox(resolved.Send),
 		mirrors:     map[Key]*slots.Mirror{},
 		channels:    map[Key]*channel{},
+		bookmarks:   map[Key]slots.Bookmark{},
 	}
 	if config.PoolPath != "" {
 		file, err := store.Open(config.PoolPath, store.Owner{Key: self, Client: config.Name}, c.restore)
@@ -61,8 +63,8 @@ func newClient(self Key, index int, resolved wire.Client, config ClientConfig) (
 	}
 	hooks := slots.InboxHooks{Holds: c.outbox.Holds, PoolChanged: c.poolChanged.raise}
 	if config.Bouncer != nil {
-		c.bouncer = &bouncer{client: c, wants: config.Bouncer, fresh: newSignal(), reconsider: newSignal()}
-		hooks.Questions = c.bouncer.fresh.raise
+		c.bouncer = newBouncer(c, config.Bouncer)
+		hooks.Questions = c.bouncer.wake.raise
 	}
 	c.inbox = slots.NewInbox(resolved.Accept, hooks)
 	if c.bouncer != nil {
@@ -138,15 +140,22 @@ func (c *Client) add(m *slots.Message) error {
 // peers. A message is delivered once, however many members broadcast it, for
 // as long as any of them keeps it. A client that is slow to receive costs no
 // memory beyond the pool, and misses only what is aborted meanwhile.
+//
+// Once ctx has ended, Receive returns its error and takes nothing, even if
+// messages are waiting.
 func (c *Client) Receive(ctx context.Context) (Delivery, error) {
 	for {
 		var d Delivery
 		var ok bool
 		err := c.locked(func() error {
-			if d, ok = c.inbox.Take(); ok && c.inbox.Pooled() > 0 {
+			err := ctx.Err()
+			if err == nil {
+				d, ok = c.inbox.Take()
+			}
+			if c.inbox.Pooled() > 0 {
 				c.poolChanged.raise() // for another goroutine that waits here
 			}
-			return nil
+			return err
 		})
 		if ok || err != nil {
 			return d, err

@@ -97,7 +97,7 @@ func (c *Client) Drive(ctx context.Context, drive func() Changes) error {
 		if err := c.Apply(drive()); err != nil {
 			return err
 		}
-		c.Reconsider()
+		c.bouncer.remind()
 		c.mu.Lock()
 		if c.outbox.Version() != before {
 			c.wake.raise()

@@ -110,8 +110,9 @@ func (l *link) receive(stream *quic.ReceiveStream) error {
 	case header.Advert.Kind == 0:
 		return l.channels[header.Client].readUpdates(stream)
 	}
-	body := &bodyStream{stream: stream, left: header.Advert.Size}
-	if err = l.channels[header.Client].readBody(body, &header.Advert); err == nil {
+	start, end := header.Pieces().Bounds(header.Advert.Size)
+	body := &bodyStream{stream: stream, left: end - start}
+	if err = l.channels[header.Client].readBody(body, &header); err == nil {
 		err = l.spent.add(body)
 	}
 	if err != nil {

@@ -1,6 +1,8 @@
 package icp2p
 
 import (
+	"fmt"
+
 	"github.com/quic-go/quic-go"
 
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
@@ -35,32 +37,58 @@ func (ch *channel) apply(frames []wire.Frame, ids []ID) error {
 	c.outbox.Expect(ids)
 	for i := 0; i < len(frames) && !ch.closed; i++ {
 		f := &frames[i]
-		if f.Kind == wire.Want {
-			ch.feed.Want(f.Slot, f.Version)
-			continue
+		var err error
+		switch {
+		case f.Kind.Since() > ch.link.Hello.Version:
+			err = wire.Violate(wire.Malformed, fmt.Sprintf("frame kind %d in version %d", f.Kind, ch.link.Hello.Version))
+		case f.Kind == wire.Want || f.Kind == wire.Need || f.Kind == wire.Echo:
+			err = ch.feed.Request(f)
+		default:
+			if err = ch.session.Apply(f, ids[i]); f.Kind != wire.Mark {
+				c.updatesReceived++
+			}
 		}
-		c.updatesReceived++
-		if err := ch.session.Apply(f, ids[i]); err != nil {
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// readBody reads the body on a stream, or cancels the stream if the client has
-// no use or no room for it.
-func (ch *channel) readBody(from *bodyStream, advert *wire.Frame) error {
-	c, id := ch.client, advert.ID()
+// readBody reads the pieces on a stream, or cancels the stream if the client
+// has no use or no room for them.
+func (ch *channel) readBody(from *bodyStream, header *wire.Header) error {
+	if header.Partial() && ch.link.Hello.Version < wire.V2 {
+		return wire.Violate(wire.Malformed, "part of a body in version 1")
+	}
+	c, id := ch.client, header.Advert.ID()
 	cancel := func() { from.stream.CancelRead(0) }
 	c.mu.Lock()
 	c.updatesReceived++
-	transfer, err := ch.session.BeginBody(advert, id, cancel)
+	transfer, err := ch.session.BeginBody(header, id, cancel)
 	c.mu.Unlock()
 	if transfer == nil {
 		cancel()
 		return err
 	}
-	body, err := wire.ReadBody(from, advert)
+	var all []wire.Piece
+	for span := header.Pieces(); span.First < span.End && all == nil && err == nil; span.First++ {
+		var piece wire.Piece
+		if piece, err = wire.ReadPiece(from, span.First, header.Advert.Size); err == nil {
+			c.mu.Lock()
+			all = transfer.Add(piece)
+			c.mu.Unlock()
+		}
+	}
+	var body []byte
+	if all != nil {
+		if from.left > 0 {
+			cancel()
+		}
+		ch.joining.Lock()
+		defer ch.joining.Unlock()
+		body, err = wire.Join(all, &header.Advert)
+	}
 	c.mu.Lock()
 	transfer.End(body, err == nil)
 	c.mu.Unlock()

@@ -167,7 +167,7 @@ func (k *attack) read(stream *quic.ReceiveStream) {
 		}
 		for _, f := range frames {
 			switch {
-			case f.Kind == wire.Want:
+			case f.Kind == wire.Want || len(f.Spans) > 0:
 				select {
 				case k.wants <- f:
 				default:

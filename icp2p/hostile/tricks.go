@@ -2,6 +2,7 @@ package hostile
 
 import (
 	"bytes"
+	"math"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
@@ -137,7 +138,7 @@ func (k *attack) breakFraming() {
 		func() { k.sendBody(wire.Header{Advert: advert}, body[:len(body)/2]) },
 		func() { k.sendBody(wire.Header{Advert: advert}, append(body, 0)) },
 		func() { k.send(wire.Frame{Kind: wire.Advert, Version: 1, Label: append(longestLabel(), 0)}) },
-		func() { k.send(wire.Frame{Kind: wire.Synced + 1}) },
+		func() { k.send(wire.Frame{Kind: math.MaxUint8}) },
 		func() { k.send(wire.Frame{Kind: wire.Delete}) },
 		func() { k.sendBody(wire.Header{Client: wire.MaxClients}, nil) },
 		func() { k.openBody(wire.Header{}, nil) },

@@ -19,6 +19,8 @@
 // with its last claim. The entries that are wanted and have a body are the
 // unvalidated pool.
 //
+// A large body comes in pieces, which its claim keeps across connections.
+//
 // A claim is charged to its peer's byte budget, or deferred until it fits. A
 // body is kept or downloaded only under a charged claim, which is the whole
 // of the memory bound.
@@ -30,7 +32,11 @@
 // Hooks are called from within these calls. They must not block or call back.
 package slots
 
-import "time"
+import (
+	"time"
+
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
 
 const (
 	// PushBelowBytes is the size from which a message is advertised, unless
@@ -44,6 +50,14 @@ const (
 	// mediumBytes splits the bodies that have their own streams into two
 	// lanes, so that a block need not wait for a snapshot.
 	mediumBytes = 1 << 20
+
+	// runPieces bounds what one body stream carries, so that a stream's window
+	// never holds up a large body.
+	runPieces = (1 << 20) / wire.PieceBytes
+
+	// trialBytes is the largest body that is worth fetching twice to learn
+	// whether a peer serves.
+	trialBytes = InlineBytes
 
 	// requestWindowBytes bounds what is asked of one peer at once. The rest
 	// waits here, where another advertiser can still take it over.

@@ -22,23 +22,28 @@ type entry struct {
 	label []byte
 	body  []byte
 
-	claims *claim        // in the order of their turns
-	holder *claim        // whose turn it is to serve the body
-	due    Time          // when that turn ends
-	open   *list.Element // in Inbox.open
+	source *Mirror // of the peer that supplied the body; nil while there is none
 
-	size    int32
-	timer   int32 // position in Inbox.timers, from 1
-	verdict verdict
-	hasBody bool
-	taken   bool // the client has had it
-	pooled  bool // counted in the unvalidated pool
+	claims *claim // in the order of their turns
+	holder *claim // whose turn it is to serve the body
+	due    Time   // when that turn ends
+	grace  Time   // and how much later if the holder has ever served
+
+	size     int32
+	timer    int32  // position in Inbox.timers, from 1
+	askedIn  uint32 // the epoch in which the bouncer was last asked
+	verdict  verdict
+	standing standing // of the last to be given the turn
+	taken    bool     // the client has had it
+	pooled   bool     // counted in the unvalidated pool
 
 	first claim // saves most messages an allocation
 }
 
 // missing reports whether the body would be of use.
-func (e *entry) missing() bool { return !e.hasBody && !e.taken }
+func (e *entry) missing() bool { return e.source == nil && !e.taken }
+
+func (e *entry) dropBody() { e.body, e.source = nil, nil }
 
 // covered reports whether some peer's budget pays for the body.
 func (e *entry) covered() bool {
@@ -79,9 +84,10 @@ func (e *entry) unlink(c *claim) {
 type step uint8
 
 const (
-	idle    step = iota
-	granted      // it has had its turn, and waits for room in the request window
-	asked        // the request has left
+	idle     step = iota
+	granted       // it has had its turn, and waits for room in the request window
+	asked         // the request has left
+	promised      // the peer has begun to push it in several runs
 )
 
 // A claim is one peer's word that it holds one message.
@@ -89,21 +95,24 @@ type claim struct {
 	entry    *entry
 	mirror   *Mirror
 	next     *claim    // in entry.claims
-	transfer *Transfer // the body stream being read, if any
+	assembly *assembly // nil until a body stream begins
 
 	queue         *queue
 	ahead, behind *claim
+	inRing        *list.Element // of its mirror's open claims
 
-	slot    uint32
-	step    step
-	charged bool // counted in the peer's budget; deferred otherwise
-	stale   bool // from an earlier connection, and in no slot
-	yielded bool // it has given up a turn once
-	dropped bool
+	slot      uint32
+	step      step
+	charged   bool // counted in the peer's budget; deferred otherwise
+	stale     bool // from an earlier connection, and in no slot
+	yielded   bool // it has given up a turn once
+	onTrial   bool // it was last asked out of turn
+	requested bool // it has been asked at some time
+	dropped   bool
 }
 
 // busy reports whether the body is expected from this claim.
-func (c *claim) busy() bool { return c.step != idle || c.transfer != nil }
+func (c *claim) busy() bool { return c.step != idle || c.receiving() }
 
 // home returns the queue in which c has to wait.
 func (c *claim) home() *queue {

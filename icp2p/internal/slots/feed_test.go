@@ -17,9 +17,12 @@ func narrate(frames ...wire.Frame) string {
 	kinds := map[wire.Kind]string{wire.Advert: "advert", wire.Push: "push", wire.Delete: "delete", wire.Want: "want"}
 	var lines []string
 	for _, f := range frames {
-		if f.Kind == wire.Synced {
+		switch f.Kind {
+		case wire.Synced:
 			lines = append(lines, "synced")
-		} else {
+		case wire.Need:
+			lines = append(lines, fmt.Sprintf("need %d@%d %v", f.Slot, f.Version, f.Spans))
+		default:
 			lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s %d@%d %s", kinds[f.Kind], f.Slot, f.Version, f.Label)))
 		}
 	}
@@ -49,7 +52,7 @@ func pushed(m *Message) *Message {
 
 func TestFeedSendsTheCurrentState(t *testing.T) {
 	o := NewOutbox(roomy)
-	feed := o.Connect(quietFeed)
+	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
 	add(t, o, sized("a", 1023), sized("b", 1024), pushed(sized("c", 1024)))
 	expectFrames(t, feed, "synced, push 0@1 a, advert 1@2 b, push 2@3 c")
 
@@ -64,18 +67,18 @@ func TestFeedSendsTheCurrentState(t *testing.T) {
 
 	// Requests are answered once, and only for the current version.
 	for range 3 {
-		feed.Want(2, 3)
-		feed.Want(1, 2)
-		feed.Want(99, 1)
+		want(feed, 2, 3)
+		want(feed, 1, 2)
+		want(feed, 99, 1)
 	}
 	expectFrames(t, feed, "push 2@3 c")
 
-	expectFrames(t, o.Connect(quietFeed), "advert 0@7 e, advert 2@3 c, synced")
+	expectFrames(t, o.Connect(wire.V2, Bookmark{}, quietFeed), "advert 0@7 e, advert 2@3 c, synced")
 }
 
 func TestChurnStarvesNoSlot(t *testing.T) {
 	o := NewOutbox(roomy)
-	feed := o.Connect(quietFeed)
+	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
 	drain(feed)
 	add(t, o, sized("churn", 1), sized("patient", 1))
 	var sent []wire.Frame
@@ -92,14 +95,14 @@ func TestChurnStarvesNoSlot(t *testing.T) {
 
 func TestAbortResetsABodyInFlight(t *testing.T) {
 	o := NewOutbox(roomy)
-	feed := o.Connect(quietFeed)
+	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
 	block, snapshot := pushed(sized("block", InlineBytes+1)), pushed(sized("snapshot", mediumBytes+1))
 	add(t, o, snapshot, block)
 	expectFrames(t, feed, "synced")
 	var resets []string
 	for lane := range Lane(Lanes) {
-		var advert wire.Frame
-		advert, _, _ = feed.NextBody(lane, func() { resets = append(resets, narrate(advert)) })
+		var run Run
+		run, _ = feed.NextRun(lane, func() { resets = append(resets, narrate(run.Header.Advert)) })
 	}
 	o.Abort(snapshot.ID)
 	if got := strings.Join(resets, ", "); got != "advert 0@1 snapshot" {

@@ -33,6 +33,25 @@ func pushOf(m *Message, slot uint32, version uint64) wire.Frame {
 	return wire.Frame{Kind: wire.Push, Slot: slot, Version: version, Size: len(m.Body), Label: m.Label, Body: m.Body}
 }
 
+func want(feed *Feed, slot uint32, version uint64) {
+	if err := feed.Request(&wire.Frame{Kind: wire.Want, Slot: slot, Version: version}); err != nil {
+		panic(err)
+	}
+}
+
+func pieceOf(body []byte, index uint32) wire.Piece {
+	start, end := wire.Span{First: index, End: index + 1}.Bounds(len(body))
+	return wire.Piece{Index: index, Bytes: body[start:end]}
+}
+
+// openClaims counts what the bouncer may change its mind on.
+func openClaims(in *Inbox) (n int) {
+	for _, m := range in.mirrors {
+		n += m.open.Len()
+	}
+	return n
+}
+
 func entries(in *Inbox) (all []*entry) {
 	for _, c := range in.entries.cells {
 		if c.value != nil {

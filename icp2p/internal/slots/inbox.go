@@ -1,8 +1,6 @@
 package slots
 
 import (
-	"container/list"
-
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
@@ -42,13 +40,13 @@ type Inbox struct {
 	entries index[*entry]
 	mirrors []*Mirror
 	timers  timers
-	open    list.List // of the entries on which the bouncer may change its mind
+	epoch   uint32 // counts the calls of Reconsider
 	now     Time
 	stats   Stats
 
 	replaced []broadcast.ID // Expect's scratch space
 
-	nextReady, nextUnjudged int // where the rounds over the mirrors go on
+	nextReady, nextUnjudged, nextOpen int // where the rounds over the mirrors go on
 }
 
 // NewInbox returns an Inbox that holds each peer to limits.
@@ -88,12 +86,13 @@ func (in *Inbox) firstVerdict() verdict {
 // settle brings all that follows from an entry's facts up to date.
 func (in *Inbox) settle(e *entry) {
 	if e.taken || !e.covered() {
-		e.body, e.hasBody = nil, false
+		e.dropBody()
 	}
-	in.setPooled(e, e.hasBody && e.verdict == wanted)
-	in.setOpen(e, e.claims != nil && !e.taken && !e.pooled && e.verdict != unjudged)
+	in.setPooled(e, e.source != nil && e.verdict == wanted)
 	in.schedule(e)
+	open := in.hooks.Questions != nil && e.open()
 	for c := e.claims; c != nil; c = c.next {
+		c.mirror.open.set(c, open)
 		home := c.home()
 		if home == c.queue {
 			continue
@@ -111,14 +110,14 @@ func (in *Inbox) settle(e *entry) {
 	}
 }
 
-// inTurn returns the first claim of the next mirror whose chosen queue has
+// inTurn returns the claim that choose finds in the next mirror that has
 // one. Going round the peers keeps a flood from delaying anyone else.
-func (in *Inbox) inTurn(next *int, choose func(*Mirror) *queue) *claim {
+func (in *Inbox) inTurn(next *int, choose func(*Mirror) *claim) *claim {
 	for range in.mirrors {
 		if *next++; *next >= len(in.mirrors) {
 			*next = 0
 		}
-		if c := choose(in.mirrors[*next]).front; c != nil {
+		if c := choose(in.mirrors[*next]); c != nil {
 			return c
 		}
 	}

@@ -22,7 +22,7 @@ func newSpeaker(t testing.TB, in *Inbox) *speaker {
 	return p
 }
 
-func (p *speaker) reconnect() { p.session = p.mirror.Connect(func() {}) }
+func (p *speaker) reconnect() { p.session = p.mirror.Connect(wire.V2, func() {}) }
 
 func (p *speaker) says(frames ...wire.Frame) {
 	p.t.Helper()
@@ -36,7 +36,7 @@ func (p *speaker) says(frames ...wire.Frame) {
 func (p *speaker) isAsked(want string) {
 	p.t.Helper()
 	var frames []wire.Frame
-	for f := (wire.Frame{}); p.session.NextWant(&f); {
+	for f := (wire.Frame{}); p.session.NextRequest(&f); {
 		frames = append(frames, f)
 	}
 	if got := narrate(frames...); got != want {
@@ -46,11 +46,32 @@ func (p *speaker) isAsked(want string) {
 
 func (p *speaker) begins(advert wire.Frame, stop func()) *Transfer {
 	p.t.Helper()
-	transfer, err := p.session.BeginBody(&advert, advert.ID(), stop)
+	return p.beginsRun(wire.Header{Advert: advert}, stop)
+}
+
+func (p *speaker) beginsRun(h wire.Header, stop func()) *Transfer {
+	p.t.Helper()
+	transfer, err := p.session.BeginBody(&h, h.Advert.ID(), stop)
 	if err != nil {
 		p.t.Fatal(err)
 	}
 	return transfer
+}
+
+// carry adds some pieces of m, and returns all if none is missing then.
+func carry(t *Transfer, m *Message, span wire.Span) (all []wire.Piece) {
+	for i := span.First; i < span.End && all == nil; i++ {
+		all = t.Add(pieceOf(m.Body, i))
+	}
+	return all
+}
+
+// serves sends the whole of m on a stream.
+func (p *speaker) serves(m *Message, slot uint32, version uint64) {
+	p.t.Helper()
+	transfer := p.begins(advertOf(m, slot, version), func() {})
+	carry(transfer, m, wire.Whole(len(m.Body)))
+	transfer.End(m.Body, true)
 }
 
 func expectPool(t *testing.T, in *Inbox, want string) {
@@ -92,6 +113,7 @@ func TestTurnsRotate(t *testing.T) {
 	if stopped {
 		t.Fatal("the slow download was cut off before another completed")
 	}
+	carry(transfer, m, wire.Whole(len(m.Body)))
 	if transfer.End(m.Body, true); !stopped {
 		t.Fatal("the slow download goes on")
 	}
@@ -133,10 +155,11 @@ func TestOverBudgetIsDeferred(t *testing.T) {
 	expectPool(t, in, "new")
 }
 
-func TestBufferCountsUntilItsTransferEnds(t *testing.T) {
+func TestPiecesCountUntilTheyAreChecked(t *testing.T) {
 	in := NewInbox(wire.Limits{Slots: 4, Bytes: 50_000, MessageBytes: 50_000}, quietInbox)
 	p := newSpeaker(t, in)
 	first := p.begins(advertOf(sized("first", 50_000), 0, 1), func() {})
+	carry(first, sized("first", 50_000), wire.Whole(50_000))
 	if p.begins(advertOf(sized("second", 50_000), 0, 2), func() {}) != nil {
 		t.Fatal("two buffers of the whole budget at once")
 	}
@@ -192,11 +215,12 @@ func TestBouncerStopsAndResumesADownload(t *testing.T) {
 	in, m, stopped := NewInbox(roomy, hooks), sized("m", 50_000), false
 	p := newSpeaker(t, in)
 	transfer := p.begins(advertOf(m, 0, 1), func() { stopped = true })
-	if in.Answer(in.Questions(nil, 9)[0].ID, false); !stopped {
+	if in.Answer(in.Questions(nil, 9)[0], false, 0, 0); !stopped {
 		t.Fatal("an unwanted push goes on")
 	}
 	transfer.End(nil, false)
 	p.isAsked("")
-	in.Answer(in.OpenQuestions(nil, 9)[0].ID, true)
-	p.isAsked("want 0@1")
+	in.Reconsider(false)
+	in.Answer(in.OpenQuestions(nil, 9, 0)[0], true, 0, 0)
+	p.isAsked("need 0@1 [{0 13}]")
 }

@@ -7,8 +7,9 @@ import (
 )
 
 type receiveSlot struct {
-	version uint64
-	claim   *claim
+	version  uint64
+	claim    *claim
+	declined bool // in Session.declined
 }
 
 // A Mirror is the receive-side slot table of one peer. It outlives the peer's
@@ -25,6 +26,9 @@ type Mirror struct {
 	askedBytes   int64 // the weight of the open requests
 
 	deferred, unjudged, granted, ready queue
+
+	record
+	review
 }
 
 // AddPeer returns the empty mirror of a new member.
@@ -34,12 +38,19 @@ func (in *Inbox) AddPeer(key broadcast.Key) *Mirror {
 	return m
 }
 
-// Remove forgets the peer and all its claims. The caller must not connect the
-// mirror again.
+// Remove forgets the peer and all its claims. What it supplied and others claim
+// too is fetched again, so that every delivery is from a member. The caller must
+// not connect the mirror again.
 func (m *Mirror) Remove() {
 	m.disconnect()
 	m.sweep(0)
 	m.inbox.mirrors = slices.DeleteFunc(m.inbox.mirrors, func(other *Mirror) bool { return other == m })
+	for _, cell := range m.inbox.entries.cells {
+		if e := cell.value; e != nil && e.source == m {
+			e.dropBody()
+			m.inbox.settle(e)
+		}
+	}
 }
 
 // Claims returns the number of messages that the peer claims.
@@ -83,12 +94,14 @@ func (m *Mirror) admit() {
 
 // drop ends a claim. The caller clears its slot, and then calls admit.
 func (m *Mirror) drop(c *claim) {
-	c.standDown()
+	c.giveUp()
+	c.dropPieces()
 	c.join(nil)
+	m.open.set(c, false)
 	c.entry.unlink(c)
 	c.dropped, c.stale = true, false
 	m.claims--
-	if c.charged && c.transfer == nil { // a transfer's buffer counts until it ends
+	if c.charged && !c.joining() { // pieces that are being checked count until that ends
 		m.chargedBytes -= int64(c.entry.size)
 	}
 	m.inbox.settle(c.entry)

@@ -65,10 +65,10 @@ func runModel(t *testing.T, seed uint64) {
 		delivered []string
 		limits    = wire.Limits{Slots: modelSlots, Bytes: 1000, MessageBytes: 100}
 		outbox    = NewOutbox(limits)
-		feed      = outbox.Connect(quietFeed)
+		feed      = outbox.Connect(wire.V2, Bookmark{}, quietFeed)
 		inbox     = NewInbox(limits, quietInbox)
 		mirror    = inbox.AddPeer(broadcast.Key{1})
-		session   = mirror.Connect(func() {})
+		session   = mirror.Connect(wire.V2, func() {})
 	)
 	transmit := func() {
 		for _, f := range drain(feed) {
@@ -79,7 +79,7 @@ func runModel(t *testing.T, seed uint64) {
 	}
 	retransmit := func() {
 		for slot, s := range m.send {
-			feed.Want(uint32(slot), s.version)
+			want(feed, uint32(slot), s.version)
 		}
 		transmit()
 	}

@@ -145,18 +145,23 @@ func (o *Outbox) Abort(id broadcast.ID) {
 	}
 }
 
-// Connect returns the feed of a new connection, which starts with a resync:
-// an advert for every message, newest first.
-func (o *Outbox) Connect(hooks FeedHooks) *Feed {
-	f := &Feed{outbox: o, hooks: hooks, marks: make([]mark, o.size), resync: o.Len()}
-	for i := o.newest; i != none; i = o.slots.at(i).older {
-		f.markDirty(i)
+// Connect returns the feed of a new connection, which starts with a resync.
+func (o *Outbox) Connect(version wire.Version, from Bookmark, hooks FeedHooks) *Feed {
+	f := &Feed{
+		outbox:  o,
+		hooks:   hooks,
+		version: version,
+		marks:   make([]mark, o.size),
+		resync:  newResync(o, from),
+		needs:   map[uint32][]wire.Span{},
 	}
 	o.feeds = append(o.feeds, f)
 	return f
 }
 
-// Disconnect forgets a feed. The caller must not use it again.
-func (o *Outbox) Disconnect(f *Feed) {
+// Disconnect forgets a feed, which the caller must not use again. It returns
+// the bookmark for the same peer's next one.
+func (o *Outbox) Disconnect(f *Feed) Bookmark {
 	o.feeds = slices.DeleteFunc(o.feeds, func(other *Feed) bool { return other == f })
+	return f.bookmark()
 }

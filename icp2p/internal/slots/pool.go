@@ -23,7 +23,7 @@ func (in *Inbox) setPooled(e *entry, pooled bool) {
 func (in *Inbox) Pooled() int { return in.stats.Pooled }
 
 func (c *claim) delivery() broadcast.Delivery {
-	return broadcast.Delivery{ID: c.entry.id, From: c.mirror.key, Label: c.entry.label, Body: c.entry.body}
+	return broadcast.Delivery{ID: c.entry.id, From: c.entry.source.key, Label: c.entry.label, Body: c.entry.body}
 }
 
 // Take removes a message from the unvalidated pool, as Discard does, and
@@ -32,7 +32,7 @@ func (in *Inbox) Take() (broadcast.Delivery, bool) {
 	if in.stats.Pooled == 0 {
 		return broadcast.Delivery{}, false
 	}
-	c := in.inTurn(&in.nextReady, func(m *Mirror) *queue { return &m.ready })
+	c := in.inTurn(&in.nextReady, func(m *Mirror) *claim { return m.ready.front })
 	d := c.delivery()
 	c.entry.taken = true
 	in.settle(c.entry)

@@ -1,5 +1,7 @@
 package slots
 
+import "container/list"
+
 // A fifo is a queue of slot numbers, in a ring that grows on use.
 type fifo struct {
 	ring       []uint32 // its length is a power of two
@@ -85,4 +87,25 @@ func (t *timers) Pop() any { //nolint:forbidigo // container/heap's signature
 	e := (*t)[last]
 	(*t)[last], *t, e.timer = nil, (*t)[:last], 0
 	return e
+}
+
+// A ring is a list of claims that is gone through again and again.
+type ring struct{ list.List }
+
+// set puts c at the back of the ring, unless it is there, or takes it out.
+func (r *ring) set(c *claim, in bool) {
+	switch {
+	case in && c.inRing == nil:
+		c.inRing = r.PushBack(c)
+	case !in && c.inRing != nil:
+		r.Remove(c.inRing)
+		c.inRing = nil
+	}
+}
+
+// turn moves the first claim to the back, and returns it.
+func (r *ring) turn() *claim {
+	first := r.Front()
+	r.MoveToBack(first)
+	return first.Value.(*claim)
 }

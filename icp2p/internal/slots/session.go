@@ -10,15 +10,18 @@ import (
 // A Session is a mirror's view of one connection. Once it is closed or
 // replaced, or its peer is removed, its calls do nothing.
 type Session struct {
-	mirror *Mirror
-	wake   func()
+	mirror   *Mirror
+	version  wire.Version
+	wake     func()
+	mark     int  // to be echoed
+	declined fifo // slots whose bodies the peer is to stop sending
 }
 
 // Connect starts a session in place of the current one. The session calls
-// wake when NextWant may have a request.
-func (m *Mirror) Connect(wake func()) *Session {
+// wake when NextRequest may have a request.
+func (m *Mirror) Connect(version wire.Version, wake func()) *Session {
 	m.disconnect()
-	m.session = &Session{m, wake}
+	m.session = &Session{mirror: m, version: version, wake: wake}
 	return m.session
 }
 
@@ -45,7 +48,7 @@ func (s *Session) Expect(frames []wire.Frame, ids []broadcast.ID) {
 	in.entries.warm(ids)
 }
 
-// Apply takes in an Advert, Push, Delete or Synced frame, and keeps its
+// Apply takes in an Advert, Push, Delete, Mark or Synced frame, and keeps its
 // slices. The id is f.ID(), which the caller computes outside its lock. An
 // error is a violation of the protocol.
 func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
@@ -53,14 +56,19 @@ func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
 		return nil
 	}
 	m := s.mirror
-	if f.Kind == wire.Synced {
+	switch f.Kind {
+	case wire.Mark:
+		s.mark = f.Size
+		s.wake()
+		return nil
+	case wire.Synced:
 		m.sweep(0)
 		return nil
 	}
 	c, err := m.update(f, id)
 	if c != nil {
 		if f.Kind == wire.Push {
-			m.inbox.fill(c, f.Body)
+			m.inbox.fill(c, f.Body, false)
 		}
 		m.inbox.settle(c.entry)
 	}
@@ -89,7 +97,7 @@ func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
 		in.stats.Outdated++
 		return nil, nil
 	}
-	*slot = receiveSlot{version: f.Version}
+	slot.version, slot.claim = f.Version, nil
 	if old != nil && (f.Kind == wire.Delete || old.entry.id != id) {
 		m.drop(old)
 		m.admit()

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // checkSafety checks G2 and G3 on every honest node.
@@ -31,6 +32,8 @@ func (s *sim) checkDelivery(n *simNode, d broadcast.Delivery) {
 		s.fail(fmt.Sprintf("G2: node %d got a message that is not its ID's", n.index))
 	case !from.byzantine && !from.broadcast[i]:
 		s.fail(fmt.Sprintf("G2: node %d got message %d from node %d, which never sent it", n.index, i, from.index))
+	case from.byzantine && !from.supplied[i]:
+		s.fail(fmt.Sprintf("node %d got message %d from node %d, which only advertised it", n.index, i, from.index))
 	case n.mirrors[from] == nil:
 		s.fail(fmt.Sprintf("node %d keeps a message of the removed node %d", n.index, from.index))
 	case n.inbox.hooks.Questions != nil && !n.wasWanted[i]:
@@ -44,7 +47,7 @@ func (s *sim) checkOutbox(n *simNode) {
 		s.fail(fmt.Sprintf("G3: node %d sends from %d slots of %d bytes", n.index, int(o.size), o.Bytes()))
 	}
 	for _, f := range o.feeds {
-		if max(f.dirty.len(), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > int(o.size) {
+		if max(f.dirty.len(), f.resync.waiting.len(), len(f.needs), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > int(o.size) {
 			s.fail(fmt.Sprintf("G3: node %d has a slot in a queue twice", n.index))
 		}
 	}
@@ -64,14 +67,17 @@ func (s *sim) checkInbox(n *simNode) {
 			if c.charged {
 				covered[c.mirror.key[0]] += int64(e.size)
 			}
+			for i := 0; c.assembly != nil && i < len(c.assembly.held); i++ {
+				start, end := wire.Span{First: c.assembly.held[i].Index, End: c.assembly.held[i].Index + 1}.Bounds(int(e.size))
+				reading[c.mirror.key[0]] += int64(end - start)
+				bodies += int64(end - start)
+			}
 		}
 	}
 	for _, p := range s.pipes {
 		for _, st := range p.streams {
-			if st.transfer != nil && p.session.mirror == n.mirrors[p.from] {
-				if reading[p.from.index] += int64(st.advert.Size); !st.broken {
-					bodies += int64(st.advert.Size)
-				}
+			if st.all != nil && p.session.mirror == n.mirrors[p.from] {
+				reading[p.from.index] += int64(st.Header.Advert.Size)
 			}
 		}
 	}
@@ -85,7 +91,7 @@ func (s *sim) checkInbox(n *simNode) {
 		}
 		budgets += covered[i]
 	}
-	if bodies > budgets || len(n.inbox.timers) > n.inbox.entries.len() || n.inbox.Open() > n.inbox.entries.len() {
+	if bodies > budgets || len(n.inbox.timers) > n.inbox.entries.len() || openClaims(n.inbox) > len(s.nodes)*n.inbox.entries.len() {
 		s.fail(fmt.Sprintf("G3: node %d holds %d bytes under budgets of %d, or has stray timers or questions", n.index, bodies, budgets))
 	}
 }
@@ -117,7 +123,7 @@ func (s *sim) checkNothingLeaks(honest []*simNode) {
 	compare()
 	for _, n := range honest {
 		in := n.inbox
-		if in.entries.len()+len(in.timers)+in.Open()+in.Pooled() > 0 || in.stats.PooledBytes != 0 {
+		if in.entries.len()+len(in.timers)+openClaims(in)+in.Pooled() > 0 || in.stats.PooledBytes != 0 {
 			s.fail(fmt.Sprintf("node %d is left with %d entries and %+v", n.index, in.entries.len(), in.stats))
 		}
 		for _, m := range in.mirrors {

@@ -1,6 +1,7 @@
 package slots
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/slotcast/slotcast/broadcast"
@@ -17,6 +18,7 @@ type pipe struct {
 	frames   []wire.Frame
 	streams  []*stream
 	dead     bool
+	speaks   wire.Version
 	version  uint64 // of a Byzantine sender
 
 	// awake is set by the hooks. A sender that is not woken sends nothing.
@@ -25,9 +27,11 @@ type pipe struct {
 }
 
 type stream struct {
-	advert   wire.Frame
-	body     []byte
-	transfer *Transfer // once the header has arrived
+	Run
+	rest     wire.Span    // the pieces yet to arrive
+	transfer *Transfer    // once the header has arrived
+	all      []wire.Piece // while they are being checked
+	spoilt   bool         // its pieces are not the body's
 	broken   bool
 }
 
@@ -50,14 +54,14 @@ func (s *sim) connect(a, b *simNode) {
 	there, back := &pipe{from: a, to: b, awake: true}, &pipe{from: b, to: a, awake: true}
 	there.back, back.back = back, there
 	for _, p := range []*pipe{there, back} {
-		if !p.from.byzantine {
-			p.feed = p.from.outbox.Connect(FeedHooks{
+		if p.speaks = min(a.version, b.version); !p.from.byzantine {
+			p.feed = p.from.outbox.Connect(p.speaks, p.from.bookmarks[p.to], FeedHooks{
 				Updates: func() { p.awake = true },
 				Bodies:  func(lane Lane) { p.laneAwake[lane] = true },
 			})
 		}
 		if !p.to.byzantine {
-			p.session = p.to.mirrors[p.from].Connect(func() { p.back.awake = true })
+			p.session = p.to.mirrors[p.from].Connect(p.speaks, func() { p.back.awake = true })
 		}
 		s.pipes = append(s.pipes, p)
 	}
@@ -73,7 +77,7 @@ func (s *sim) cut(a, b *simNode) {
 		p.dead = true
 		p.frames = p.frames[:s.random.IntN(len(p.frames)+1)]
 		if p.feed != nil {
-			p.from.outbox.Disconnect(p.feed)
+			p.from.bookmarks[p.to] = p.from.outbox.Disconnect(p.feed)
 		}
 		if p.session != nil && s.random.IntN(2) == 0 {
 			p.session.Close()
@@ -129,7 +133,7 @@ func (s *sim) write(p *pipe, most int) {
 	}
 	var f wire.Frame
 	for p.awake = p.awake || p.feed.Lag() > 0 && most == 1000; p.awake && most > 0; most-- {
-		if p.awake = p.back.session.NextWant(&f); p.awake {
+		if p.awake = p.back.session.NextRequest(&f); p.awake {
 			p.frames = append(p.frames, f)
 		}
 		if p.feed.Next(&f) {
@@ -138,7 +142,7 @@ func (s *sim) write(p *pipe, most int) {
 	}
 	for lane := range Lane(Lanes) {
 		if st := new(stream); p.laneAwake[lane] {
-			st.advert, st.body, p.laneAwake[lane] = p.feed.NextBody(lane, func() { st.broken = true })
+			st.Run, p.laneAwake[lane] = p.feed.NextRun(lane, func() { st.broken = true })
 			if p.laneAwake[lane] {
 				p.streams = append(p.streams, st)
 			}
@@ -161,28 +165,65 @@ func (s *sim) read(p *pipe) {
 	f := p.frames[0]
 	p.frames = p.frames[1:]
 	switch {
+	case f.Kind.Since() > p.speaks:
+		s.punish(p, errors.New("a frame of a later version"))
 	case p.to.byzantine:
-	case f.Kind != wire.Want:
+	case f.Kind != wire.Want && f.Kind != wire.Need:
 		s.punish(p, p.session.Apply(&f, idOf(&f)))
 	case !p.dead:
-		p.back.feed.Want(f.Slot, f.Version)
+		s.punish(p, p.back.feed.Request(&f))
 	}
 }
 
-// advance delivers a stream's header, or else its end.
+// advance delivers a stream's header, some of its pieces, or else its end.
 func (s *sim) advance(p *pipe, st *stream) {
 	var err error
 	switch {
+	case st.Header.Partial() && p.speaks < wire.V2:
+		err = errors.New("part of a body in version 1")
 	case p.to.byzantine:
-	case st.transfer != nil:
-		st.transfer.End(st.body, !st.broken && (!p.dead || s.random.IntN(2) == 0))
-	case !st.broken || s.random.IntN(2) == 0:
-		if st.transfer, err = p.session.BeginBody(&st.advert, idOf(&st.advert), func() { st.broken = true }); st.transfer != nil {
+	case st.all != nil:
+		err = s.join(st)
+	case st.transfer == nil && (!st.broken || s.random.IntN(2) == 0):
+		st.rest = st.Header.Pieces()
+		if st.transfer, err = p.session.BeginBody(&st.Header, idOf(&st.Header.Advert), func() { st.broken = true }); st.transfer != nil {
 			return
 		}
+	case st.transfer == nil:
+	case st.rest.First == st.rest.End:
+		st.transfer.End(nil, true)
+	case (st.broken || p.dead) && s.random.IntN(2) == 0:
+		st.transfer.End(nil, false)
+	default:
+		for n := 1 + s.random.IntN(2*runPieces); n > 0 && st.rest.First < st.rest.End && st.all == nil; n-- {
+			piece := pieceOf(universe[st.Header.Advert.Label[0]].Body, st.rest.First)
+			if st.rest.First++; st.spoilt {
+				piece.Bytes = nil
+			}
+			st.all = st.transfer.Add(piece)
+		}
+		return
 	}
 	p.streams = slices.DeleteFunc(p.streams, func(other *stream) bool { return other == st })
 	s.punish(p, err)
+}
+
+// join checks that a body has each piece once, and that none is spoilt.
+func (s *sim) join(st *stream) error {
+	body := universe[st.Header.Advert.Label[0]].Body
+	seen := make([]bool, wire.Whole(len(body)).End)
+	for _, piece := range st.all {
+		seen[piece.Index] = true
+	}
+	if len(st.all) != len(seen) || slices.Contains(seen, false) {
+		s.fail("a body was joined from the wrong pieces")
+	}
+	if slices.ContainsFunc(st.all, func(piece wire.Piece) bool { return piece.Bytes == nil }) {
+		st.transfer.End(nil, false)
+		return errors.New("a wrong body")
+	}
+	st.transfer.End(body, true)
+	return nil
 }
 
 func (s *sim) punish(p *pipe, violation error) {
@@ -224,11 +265,23 @@ func (s *sim) misbehave(p *pipe) {
 		f = wire.Frame{Kind: wire.Synced}
 	case 5:
 		if len(m.Body) <= wire.MaxInlineBytes && s.random.IntN(4) == 0 {
-			f = pushOf(m, slot, version)
+			f, p.from.supplied[m.Label[0]] = pushOf(m, slot, version), true
 		}
 	case 6, 7, 8:
-		p.streams = append(p.streams, &stream{advert: f, body: m.Body, broken: s.random.IntN(4) == 0})
+		st := &stream{Run: Run{Header: wire.Header{Advert: f}}, broken: s.random.IntN(4) == 0, spoilt: s.random.IntN(4) == 0}
+		if s.random.IntN(2) == 0 {
+			st.Header.Part = s.someOf(m)
+		}
+		p.streams, p.from.supplied[m.Label[0]] = append(p.streams, st), p.from.supplied[m.Label[0]] || !st.spoilt
 		return
+	case 9:
+		f = wire.Frame{Kind: wire.Need, Slot: slot, Version: 1 + s.random.Uint64N(p.to.outbox.version+1), Spans: []wire.Span{s.someOf(m)}[s.random.IntN(2):]}
 	}
 	p.frames = append(p.frames, f)
+}
+
+func (s *sim) someOf(m *Message) wire.Span {
+	pieces := wire.Whole(len(m.Body)).End
+	first := s.random.Uint32N(pieces)
+	return wire.Span{First: first, End: first + 1 + s.random.Uint32N(pieces-first)}
 }

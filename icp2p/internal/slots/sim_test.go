@@ -27,7 +27,7 @@ const (
 // of its own. A message's label is its index.
 var universe = func() (all []*Message) {
 	for i := range 24 {
-		size := []int{0, 100, 2000, 2000, InlineBytes + 1, mediumBytes + 1}[i%6]
+		size := []int{0, 100, 2000, wire.PieceBytes + 1, InlineBytes + 1, mediumBytes + 1}[i%6]
 		all = append(all, hashed(broadcast.Message{Label: []byte{byte(i)}, Body: make([]byte, size), Push: i%12 < 6}))
 	}
 	return all
@@ -48,6 +48,8 @@ type sim struct {
 type simNode struct {
 	index     int
 	byzantine bool
+	version   wire.Version
+	bookmarks map[*simNode]Bookmark
 	outbox    *Outbox
 	inbox     *Inbox
 	mirrors   map[*simNode]*Mirror // of those that it counts as members
@@ -55,6 +57,7 @@ type simNode struct {
 	refuses   [24]bool             // the bouncer's state
 	wasWanted [24]bool
 	broadcast [24]bool // at any time
+	supplied  [24]bool // a Byzantine node has sent some of the body
 	handled   [24]bool // received, discarded or validated, since the last crash
 	hoards    bool     // it leaves messages in the pool
 }
@@ -88,7 +91,7 @@ func simulate(t *testing.T, seed uint64) {
 	s.limits.Bytes = int64(s.limits.MessageBytes) * []int64{1, 1, 2, 20}[s.random.IntN(4)]
 	honest, byzantine := 2+s.random.IntN(3), s.random.IntN(3)
 	for i := range honest + byzantine {
-		n := &simNode{index: i, byzantine: i >= honest, hoards: s.random.IntN(2) == 0}
+		n := &simNode{index: i, byzantine: i >= honest, hoards: s.random.IntN(2) == 0, version: min(wire.V1+wire.Version(s.random.IntN(4)), wire.V2)}
 		s.nodes = append(s.nodes, n)
 	}
 	for _, n := range s.nodes[:honest] {
@@ -117,6 +120,7 @@ func (s *sim) boot(n *simNode) {
 		hooks.Questions = func() {}
 	}
 	n.inbox, n.mirrors, n.questions, n.handled = NewInbox(s.limits, hooks), map[*simNode]*Mirror{}, nil, [24]bool{}
+	n.bookmarks = map[*simNode]Bookmark{}
 	n.inbox.Tick(s.now)
 	for _, other := range s.nodes {
 		if other != n {
@@ -205,9 +209,10 @@ func (s *sim) judge(n *simNode) {
 		if want && len(q.Label) == 1 {
 			n.wasWanted[q.Label[0]] = true
 		}
-		n.inbox.Answer(q.ID, want)
+		n.inbox.Answer(q, want, s.now, s.now)
 	}
-	n.questions = n.inbox.Questions(n.inbox.OpenQuestions(n.questions[:0], 100), 100)
+	n.inbox.Reconsider(false)
+	n.questions = n.inbox.Questions(n.inbox.OpenQuestions(n.questions[:0], 100, s.now), 100)
 }
 
 // converge is the liveness phase. Honest links work, while Byzantine members

@@ -31,17 +31,34 @@ const (
 	Want
 	// Synced ends a resync: whatever it did not mention is gone.
 	Synced
+
+	// Need is a Want for some pieces only, or for none. It replaces whatever
+	// was still to be sent of that body.
+	Need
+	// Mark says how far a resync has come, and asks for an Echo.
+	Mark
+	// Echo repeats the latest Mark.
+	Echo
 )
+
+// Since returns the first version of the protocol that has this kind.
+func (k Kind) Since() Version {
+	if k > Synced {
+		return V2
+	}
+	return V1
+}
 
 // A Frame is one item on an update stream.
 type Frame struct {
 	Kind    Kind
 	Slot    uint32
 	Version uint64 // from 1
-	Size    int    // of the body, in Advert and Push
+	Size    int    // of the body, in Advert and Push; the count, in Mark and Echo
 	Digest  Digest // in Advert
 	Label   []byte // in Advert and Push
 	Body    []byte // in Push
+	Spans   []Span // in Need, in ascending order
 }
 
 // ID returns the ID of the message in an Advert or Push, hashing the body of
@@ -60,8 +77,11 @@ func (f *Frame) ID() broadcast.ID {
 // Append encodes the frame onto dst.
 func (f *Frame) Append(dst []byte) []byte {
 	dst = append(dst, byte(f.Kind))
-	if f.Kind == Synced {
+	switch f.Kind {
+	case Synced:
 		return dst
+	case Mark, Echo:
+		return binary.AppendUvarint(dst, uint64(f.Size))
 	}
 	dst = binary.AppendUvarint(dst, uint64(f.Slot))
 	dst = binary.AppendUvarint(dst, f.Version)
@@ -71,6 +91,13 @@ func (f *Frame) Append(dst []byte) []byte {
 		return append(dst, f.Digest[:]...)
 	case Push:
 		return appendSized(appendSized(dst, f.Label), f.Body)
+	case Need:
+		dst = binary.AppendUvarint(dst, uint64(len(f.Spans)))
+		var after uint32
+		for _, s := range f.Spans {
+			dst, after = appendSpan(dst, s, after), s.End
+		}
+		return dst
 	default:
 		return dst
 	}
@@ -83,28 +110,15 @@ func (f *Frame) Decode(buf []byte) (int, error) {
 		return 0, nil
 	}
 	*f = Frame{Kind: Kind(buf[0])}
-	if f.Kind < Advert || f.Kind > Synced {
-		return 0, Violate(Malformed, fmt.Sprintf("unknown frame kind %d", f.Kind))
-	}
-	if f.Kind == Synced {
-		return 1, nil
-	}
 	c := cursor{rest: buf[1:]}
-	f.Slot = uint32(c.number("the slot", MaxSlots-1, BadSlot))
-	f.Version = c.number("the version", math.MaxUint64, Malformed)
-	if c.err == nil && f.Version == 0 {
-		return 0, Violate(Malformed, "version 0")
-	}
-	if f.Kind == Advert || f.Kind == Push {
-		f.Label = c.bytes(int(c.number("the label's length", MaxLabelBytes, Oversized)))
-	}
-	if f.Kind == Advert {
-		f.Size = int(c.number("the size", MaxMessageBytes, Oversized))
-		copy(f.Digest[:], c.bytes(len(f.Digest)))
-	}
-	if f.Kind == Push {
-		f.Size = int(c.number("the inline size", MaxInlineBytes, Oversized))
-		f.Body = c.bytes(f.Size)
+	switch f.Kind {
+	case Advert, Push, Delete, Want, Need:
+		f.decodeSlot(&c)
+	case Mark, Echo:
+		f.Size = int(c.number("the count", MaxSlots, Oversized))
+	case Synced:
+	default:
+		return 0, Violate(Malformed, fmt.Sprintf("unknown frame kind %d", f.Kind))
 	}
 	switch {
 	case c.err == nil:
@@ -113,5 +127,31 @@ func (f *Frame) Decode(buf []byte) (int, error) {
 		return 0, nil
 	default:
 		return 0, c.err
+	}
+}
+
+// decodeSlot reads the fields of a frame that is about one slot.
+func (f *Frame) decodeSlot(c *cursor) {
+	f.Slot = uint32(c.number("the slot", MaxSlots-1, BadSlot))
+	f.Version = c.number("the version", math.MaxUint64, Malformed)
+	if c.err == nil && f.Version == 0 {
+		c.err = Violate(Malformed, "version 0")
+	}
+	if f.Kind == Advert || f.Kind == Push {
+		f.Label = c.bytes(int(c.number("the label's length", MaxLabelBytes, Oversized)))
+	}
+	switch f.Kind {
+	case Advert:
+		f.Size = int(c.number("the size", MaxMessageBytes, Oversized))
+		copy(f.Digest[:], c.bytes(len(f.Digest)))
+	case Push:
+		f.Size = int(c.number("the inline size", MaxInlineBytes, Oversized))
+		f.Body = c.bytes(f.Size)
+	case Need:
+		var last Span
+		for range c.number("the number of spans", MaxSpans, Oversized) {
+			last = c.span(last.End, maxPieces)
+			f.Spans = append(f.Spans, last)
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -8,8 +9,18 @@ import (
 	"math"
 )
 
-// Version is the protocol version that this package speaks.
-const Version = 1
+// A Version is a version of the protocol. This package speaks them all.
+type Version uint64
+
+// The versions of the protocol.
+const (
+	// V1 sends bodies whole.
+	V1 Version = iota + 1
+	// V2 sends them in pieces, and resumes bodies and resyncs.
+	V2
+
+	newest = V2
+)
 
 // Limits of the format itself. A configuration stays within them.
 const (
@@ -49,6 +60,9 @@ type Client struct {
 
 // A Hello is the whole content of each side's first stream.
 type Hello struct {
+	// Version is the newest that its sender speaks, and zero means the newest
+	// there is. After ReadHello it is the one that the connection uses.
+	Version Version
 	// Incarnation is random, and changes when the node restarts.
 	Incarnation uint64
 	// Generation orders the connections that the peer with the lower key has
@@ -59,7 +73,7 @@ type Hello struct {
 
 // Append encodes the hello onto dst.
 func (h Hello) Append(dst []byte) []byte {
-	for _, v := range []uint64{Version, Version, h.Incarnation, h.Generation, uint64(len(h.Clients))} {
+	for _, v := range []uint64{uint64(V1), uint64(cmp.Or(h.Version, newest)), h.Incarnation, h.Generation, uint64(len(h.Clients))} {
 		dst = binary.AppendUvarint(dst, v)
 	}
 	for _, client := range h.Clients {
@@ -84,12 +98,13 @@ func ReadHello(r io.Reader) (Hello, error) {
 		return Hello{}, Violate(Oversized, fmt.Sprintf("the hello is longer than %d bytes", maxHelloBytes))
 	}
 	c := cursor{rest: buf}
-	oldest := c.number("the oldest version", math.MaxUint64, Malformed)
-	newest := c.number("the newest version", math.MaxUint64, Malformed)
-	if c.err == nil && (Version < oldest || Version > newest) {
-		return Hello{}, fmt.Errorf("%w: one side speaks %d to %d, the other %d", ErrVersion, oldest, newest, Version)
+	from := Version(c.number("the oldest version", math.MaxUint64, Malformed))
+	to := Version(c.number("the newest version", math.MaxUint64, Malformed))
+	if c.err == nil && max(from, V1) > min(to, newest) {
+		return Hello{}, fmt.Errorf("%w: one side speaks %d to %d, the other %d to %d", ErrVersion, from, to, V1, newest)
 	}
 	h := Hello{
+		Version:     min(to, newest),
 		Incarnation: c.number("the incarnation", math.MaxUint64, Malformed),
 		Generation:  c.number("the generation", math.MaxUint64, Malformed),
 	}

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,16 +12,26 @@ import (
 type Header struct {
 	// Client is an index into the clients of the sender's hello.
 	Client int
-	// Advert describes the body that fills the rest of the stream. Its Kind
+	// Advert describes the body that the rest of the stream is from. Its Kind
 	// is zero on an update stream.
 	Advert Frame
+	// Part is zero if the stream has the whole body, as in V1 it always does.
+	Part Span
 }
+
+// Pieces returns the pieces that a body stream carries.
+func (h *Header) Pieces() Span { return cmp.Or(h.Part, Whole(h.Advert.Size)) }
+
+// Partial reports whether a body stream carries less than its body.
+func (h *Header) Partial() bool { return h.Pieces() != Whole(h.Advert.Size) }
 
 // Append encodes the header onto dst.
 func (h *Header) Append(dst []byte) []byte {
 	dst = append(dst, byte(h.Client), 0)
 	if start := len(dst); h.Advert.Kind != 0 {
-		dst = h.Advert.Append(dst)
+		if dst = h.Advert.Append(dst); h.Part != (Span{}) {
+			dst = appendSpan(dst, h.Part, 0)
+		}
 		dst[start-1] = byte(len(dst) - start)
 	}
 	return dst
@@ -40,11 +51,21 @@ func ReadHeader(r io.Reader) (Header, error) {
 		return Header{}, Truncated(err, "a stream header")
 	}
 	n, err := h.Advert.Decode(advert)
-	if err == nil && (n != len(advert) || h.Advert.Kind != Advert) {
-		err = Violate(Malformed, "a body stream does not start with one advert")
+	if err != nil {
+		return Header{}, err
+	}
+	rest := cursor{rest: advert[n:]}
+	if len(rest.rest) > 0 && n > 0 && h.Advert.Kind == Advert {
+		h.Part = rest.span(0, Whole(h.Advert.Size).End)
+	}
+	if err := rest.complete("a stream header"); err != nil {
+		return Header{}, err
+	}
+	if len(rest.rest) > 0 || h.Advert.Kind != Advert {
+		return Header{}, Violate(Malformed, "a body stream does not start with one advert")
 	}
 	h.Advert.Label = clone(h.Advert.Label)
-	return h, err
+	return h, nil
 }
 
 // Truncated turns the early end of a stream into a violation, and returns

@@ -7,6 +7,7 @@ import (
 	"io"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -20,7 +21,14 @@ var (
 		{Kind: Want, Slot: 300, Version: 7},
 		{Kind: Synced},
 	}
-	sampleHello = Hello{Incarnation: 9, Generation: 1, Clients: []Client{{"c", Limits{2, 3, 1}, Limits{4, 300, 5}}}}
+	laterFrames = []Frame{
+		{Kind: Need, Slot: 1, Version: 2, Spans: []Span{{3, 5}, {6, 300}}},
+		{Kind: Need, Slot: 1, Version: 2},
+		{Kind: Mark, Size: 32},
+		{Kind: Echo, Size: 300},
+	}
+	samplePart  = Header{Client: 1, Advert: Frame{Kind: Advert, Version: 1, Size: 3 * PieceBytes}, Part: Span{1, 3}}
+	sampleHello = Hello{Version: V1, Incarnation: 9, Generation: 1, Clients: []Client{{"c", Limits{2, 3, 1}, Limits{4, 300, 5}}}}
 )
 
 func encode(frames ...Frame) (stream []byte) {
@@ -37,17 +45,20 @@ func reasonOf(err error) Reason {
 	return ""
 }
 
-// These bytes are version 1 of the protocol. They never change.
+// These bytes are versions 1 and 2 of the protocol. They never change.
 func TestEncodingIsFixed(t *testing.T) {
 	id := IDOf(DigestOf([]byte("hi")), 2, []byte("v"))
 	for name, c := range map[string]struct {
 		got  []byte
 		want string
 	}{
-		"frames": {encode(sampleFrames...), "01ac02070262318827ab" + strings.Repeat("00", 30) + "cd" + "0201020176026869" + "030103" + "04ac0207" + "05"},
-		"hello":  {sampleHello.Append(nil), "0101090101" + "0163" + "020301" + "04ac0205"},
-		"header": {(&Header{Client: 2}).Append(nil), "0200"},
-		"id":     {id[:], "86fce444e6a59d8516b718088865a13dba11d16dd2881c2f24050acf52a8f0a9"},
+		"frames":              {encode(sampleFrames...), "01ac02070262318827ab" + strings.Repeat("00", 30) + "cd" + "0201020176026869" + "030103" + "04ac0207" + "05"},
+		"hello":               {sampleHello.Append(nil), "0101090101" + "0163" + "020301" + "04ac0205"},
+		"frames of version 2": {encode(laterFrames...), "060102020302" + "01a602" + "06010200" + "0720" + "08ac02"},
+		"hello of version 2":  {Hello{}.Append(nil), "0102000000"},
+		"header of a part":    {samplePart.Append(nil), "0128" + "010001008060" + strings.Repeat("00", 32) + "0102"},
+		"header":              {(&Header{Client: 2}).Append(nil), "0200"},
+		"id":                  {id[:], "86fce444e6a59d8516b718088865a13dba11d16dd2881c2f24050acf52a8f0a9"},
 	} {
 		if got := hex.EncodeToString(c.got); got != c.want {
 			t.Errorf("%s = %s, want %s", name, got, c.want)
@@ -86,7 +97,7 @@ func readAll(r io.Reader) (all []Frame, err error) {
 func TestReaderReassemblesFrames(t *testing.T) {
 	largest := Frame{Kind: Push, Slot: MaxSlots - 1, Version: 1 << 63, Size: MaxInlineBytes,
 		Label: make([]byte, MaxLabelBytes), Body: make([]byte, MaxInlineBytes)}
-	want := append(append([]Frame{largest}, sampleFrames...), largest)
+	want := slices.Concat([]Frame{largest}, sampleFrames, laterFrames, []Frame{largest})
 	for _, r := range []io.Reader{bytes.NewReader(encode(want...)), iotest.OneByteReader(bytes.NewReader(encode(want...)))} {
 		if got, err := readAll(r); !reflect.DeepEqual(got, want) || reasonOf(err) != Malformed {
 			t.Errorf("read %d frames and then %v, want all %d and a violation", len(got), err, len(want))
@@ -97,7 +108,10 @@ func TestReaderReassemblesFrames(t *testing.T) {
 func TestLengthsAreRefusedBeforeTheirBytesArrive(t *testing.T) {
 	for input, want := range map[string]Reason{
 		"\x00":                                  Malformed,
-		"\x06":                                  Malformed,
+		"\x06\x00\x01\x11":                      Oversized,
+		"\x06\x00\x01\x01\x00\x00":              Malformed,
+		"\x06\x00\x01\x02\x00\x80\x80\x10\x01":  Oversized,
+		"\x09":                                  Malformed,
 		"\x03\x00\x00":                          Malformed,
 		"\x03\x00" + strings.Repeat("\xff", 11): Malformed,
 		"\x03\x80\x80\x80\x80\x04":              BadSlot,
@@ -112,29 +126,68 @@ func TestLengthsAreRefusedBeforeTheirBytesArrive(t *testing.T) {
 }
 
 func TestHelloVersions(t *testing.T) {
-	later := append(sampleHello.Append(nil), "a field of version 3"...)
-	later[1] = 3
-	if got, err := ReadHello(bytes.NewReader(later)); err != nil || !reflect.DeepEqual(got, sampleHello) {
-		t.Errorf("a hello for versions 1 to 3 = %+v, %v", got, err)
+	for newest, want := range map[Version]Version{1: V1, 2: V2, 3: V2} {
+		sent, read := sampleHello, sampleHello
+		sent.Version, read.Version = newest, want
+		if got, err := ReadHello(bytes.NewReader(append(sent.Append(nil), "a later field"...))); err != nil || !reflect.DeepEqual(got, read) {
+			t.Errorf("a hello for versions 1 to %d = %+v, %v", newest, got, err)
+		}
 	}
-	if _, err := ReadHello(strings.NewReader("\x02\x03anything")); !errors.Is(err, ErrVersion) {
-		t.Errorf("a hello for versions 2 to 3 = %v, want ErrVersion", err)
+	for _, hello := range []string{"\x03\x04anything", "\x00\x00", "\x02\x01"} {
+		if _, err := ReadHello(strings.NewReader(hello)); !errors.Is(err, ErrVersion) {
+			t.Errorf("the hello %q = %v, want ErrVersion", hello, err)
+		}
+	}
+}
+
+func TestPartMustLieInItsBody(t *testing.T) {
+	for part, want := range map[Span]Reason{{0, 3}: "", {2, 3}: "", {2, 4}: Oversized, {4, 5}: Oversized, {1, 1}: Malformed} {
+		h := samplePart
+		h.Part = part
+		if got, err := ReadHeader(bytes.NewReader(h.Append(nil))); reasonOf(err) != want || err == nil && got.Pieces() != part {
+			t.Errorf("the part %v = %v, %v, want %q", part, got.Pieces(), err, want)
+		}
+	}
+}
+
+// readPieces reads what a header announces, or up to the first error.
+func readPieces(r io.Reader, h *Header) (pieces []Piece, err error) {
+	for span := h.Pieces(); span.First < span.End; span.First++ {
+		piece, err := ReadPiece(r, span.First, h.Advert.Size)
+		if err != nil {
+			return pieces, err
+		}
+		pieces = append(pieces, piece)
+	}
+	return pieces, nil
+}
+
+func TestPiecesJoinInAnyOrder(t *testing.T) {
+	for _, size := range []int{0, 1, PieceBytes, PieceBytes + 1, 3 * PieceBytes} {
+		body := bytes.Repeat([]byte("7 bytes"), size)[:size]
+		h := Header{Advert: Frame{Kind: Advert, Size: size, Digest: DigestOf(body)}}
+		pieces, err := readPieces(iotest.HalfReader(bytes.NewReader(body)), &h)
+		slices.Reverse(pieces)
+		if got, joinErr := Join(pieces, &h.Advert); err != nil || joinErr != nil || !bytes.Equal(got, body) {
+			t.Errorf("a body of %d bytes: %v, %v", size, err, joinErr)
+		}
 	}
 }
 
 func TestBodyIsNotAllocatedOnAnAdvertsWord(t *testing.T) {
-	advert := Frame{Kind: Advert, Size: 256 << 20}
+	arrived := bytes.NewReader(make([]byte, 1<<20))
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	_, err := ReadBody(strings.NewReader("little"), &advert)
+	_, err := readPieces(arrived, &Header{Advert: Frame{Kind: Advert, Size: 16 << 20}})
 	runtime.ReadMemStats(&after)
-	if allocated := after.TotalAlloc - before.TotalAlloc; reasonOf(err) != Malformed || allocated > 20<<20 {
-		t.Errorf("six bytes of a body cost %d bytes and gave %v", allocated, err)
+	if allocated := after.TotalAlloc - before.TotalAlloc; reasonOf(err) != Malformed || allocated > 1200<<10 {
+		t.Errorf("1 MiB of a body cost %d bytes and gave %v", allocated, err)
 	}
 }
 
 func FuzzUpdateStream(f *testing.F) {
 	f.Add(encode(sampleFrames...))
+	f.Add(encode(laterFrames...))
 	f.Add([]byte("\x02\x00\x01\x00\x81\x80\x04"))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		frames, err := readAll(iotest.HalfReader(bytes.NewReader(stream)))
@@ -166,6 +219,7 @@ func FuzzBodyStream(f *testing.F) {
 	f.Add(append(header.Append(nil), "body"...))
 	f.Add(append(header.Append(nil), "fake"...))
 	f.Add([]byte{0, 1, byte(Synced)})
+	f.Add(samplePart.Append(nil))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		r := bytes.NewReader(stream)
 		h, err := ReadHeader(r)
@@ -175,7 +229,11 @@ func FuzzBodyStream(f *testing.F) {
 		if again, err := ReadHeader(bytes.NewReader(h.Append(nil))); err != nil || !reflect.DeepEqual(again, h) {
 			t.Fatalf("%+v came back as %+v, %v", h, again, err)
 		}
-		if body, err := ReadBody(r, &h.Advert); err == nil && (len(body) != h.Advert.Size || DigestOf(body) != h.Advert.Digest) {
+		pieces, err := readPieces(r, &h)
+		if err != nil || h.Partial() {
+			return
+		}
+		if body, err := Join(pieces, &h.Advert); err == nil && (len(body) != h.Advert.Size || DigestOf(body) != h.Advert.Digest) {
 			t.Fatalf("%q passed for %+v", body, h.Advert)
 		}
 	})
