@@ -80,21 +80,34 @@ func TestLargeBodyCrossesABlinkingLink(t *testing.T) {
 	}
 }
 
-// Each outage outlasts any connection, and none carries all of the work.
-func TestThinLinkThatNeverLastsDeliversEverything(t *testing.T) {
-	for name, c := range map[string]struct{ bytesPerSecond, count, size int }{
-		"one large body":                     {megabit / 4, 1, 1 << 20},
-		"more adverts than a connection has": {megabit / 4, 4000, 10},
-		"inline bodies that none carries":    {megabit / 20, 3, 16 << 10},
+// Each connection carries a few packets, and then the link is down for longer
+// than any connection lasts.
+func TestLinkThatNeverLastsDeliversEverything(t *testing.T) {
+	for name, c := range map[string]struct{ packets, count, size int }{
+		"one large body":                  {60, 1, 1 << 20},
+		"too many adverts for one":        {60, 3000, 10},
+		"inline bodies too large for one": {12, 2, 16 << 10},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 2, func(t *testing.T, g *group) {
-				g.between(0, 1, func(p *path) {
-					p.bytesPerSecond, p.queue, p.up, p.down = c.bytesPerSecond, time.Second, 4*time.Second, 40*time.Second
-				})
 				sender := g.start(0)
 				labels := sender.sendMany("m", c.count, c.size, false)
-				g.start(1).expect(time.Hour, labels...)
+				receiver := g.start(1)
+				for connections := 0; receiver.metric("deliveries_total") < float64(c.count); connections++ {
+					if connections == 60 {
+						t.Fatalf("%v messages have arrived", receiver.metric("deliveries_total"))
+					}
+					left := c.packets
+					g.setCut(0, 1, false)
+					for !sender.Peers()[0].Connected {
+						time.Sleep(oneWay / 10)
+					}
+					g.towards(0, 1, func(p *path) { p.loss = func() bool { left--; return left < 0 } })
+					time.Sleep(2 * time.Second)
+					g.between(0, 1, func(p *path) { p.cut, p.loss = true, nil })
+					time.Sleep(35 * time.Second)
+				}
+				receiver.expect(time.Second, labels...)
 			})
 		})
 	}
