@@ -13,6 +13,9 @@ import (
 // advertises node 0's messages to node 1 before node 0 does.
 func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 	limits := icp2p.Limits{Slots: 200, Bytes: 2 << 20}
+	askedInVain := func(_ *group, n *node) bool {
+		return n.metric("downloads_total", "requested") > 2*n.metric("downloads_total", "completed")
+	}
 	// Each attack must leave a trace, or it has tested nothing.
 	traces := map[hostile.Kind]func(g *group, victim *node) bool{
 		hostile.Flood:    func(_ *group, n *node) bool { return n.metric("held_back_total", "budget") > 0 },
@@ -20,8 +23,8 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 		hostile.BadFrames: func(_ *group, n *node) bool {
 			return n.metric("rejections_total", "malformed") > 1 && n.metric("rejections_total", "oversized") > 1
 		},
-		hostile.NeverServe:    func(_ *group, n *node) bool { return n.metric("downloads_total", "overdue") > 0 },
-		hostile.SlowServe:     func(_ *group, n *node) bool { return n.metric("downloads_total", "overdue") > 0 },
+		hostile.NeverServe:    askedInVain,
+		hostile.SlowServe:     askedInVain,
 		hostile.WrongBytes:    func(_ *group, n *node) bool { return n.metric("rejections_total", "wrong_body") > 1 },
 		hostile.FalseLabels:   func(_ *group, n *node) bool { return n.metric("peer_slots", memberOf(2).Key.String()) > 48 },
 		hostile.NeverRead:     func(_ *group, n *node) bool { return n.metric("peer_connected") == 2 },

@@ -85,7 +85,7 @@ func TestLargeBodyCrossesABlinkingLink(t *testing.T) {
 func TestLinkThatNeverLastsDeliversEverything(t *testing.T) {
 	for name, c := range map[string]struct{ packets, count, size int }{
 		"one large body":                  {60, 1, 1 << 20},
-		"too many adverts for one":        {60, 3000, 10},
+		"too many adverts for one":        {25, 1500, 10},
 		"inline bodies too large for one": {12, 2, 16 << 10},
 	} {
 		t.Run(name, func(t *testing.T) {

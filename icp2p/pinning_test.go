@@ -21,7 +21,9 @@ func TestNothingKeepsAnAbortedBody(t *testing.T) {
 		},
 		"never reads": func(g *group) { g.attack(1, hostile.Config{Kind: hostile.NeverRead, Rate: 1}, 0) },
 		"cancels, and then hears nothing": func(g *group) {
+			g.between(0, 1, func(p *path) { p.bytesPerSecond = 4 * megabit })
 			g.start(1, icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool {
+				time.Sleep(time.Second)
 				g.towards(0, 1, func(p *path) { p.cut = true })
 				return false
 			}})
@@ -34,10 +36,12 @@ func TestNothingKeepsAnAbortedBody(t *testing.T) {
 				time.Sleep(8 * oneWay)
 				var bodies []weak.Pointer[byte]
 				for i := range 12 {
-					m := pushed(fmt.Sprint(i), []int{200_000, 3 << 20}[i%2])
+					m := pushed(fmt.Sprint(i), []int{3 << 20, 200_000}[i%2])
 					bodies = append(bodies, weak.Make(&m.Body[0]))
 					id := sender.send(m)
-					time.Sleep(3 * oneWay)
+					if time.Sleep(oneWay); i == 0 {
+						time.Sleep(1200 * time.Millisecond)
+					}
 					check(t, sender.Abort(id))
 				}
 				synctest.Wait()
