@@ -14,14 +14,15 @@ const (
 	// bodyFactor covers the allocator's rounding of a body's size.
 	bodyFactor = 1.25
 	// claimBytes is a peer's message without its body: the entry, its place in
-	// the index and the queues, its label and its slot.
-	claimBytes = 512
+	// the index and the queues, its label, its slot and the record of its pieces.
+	claimBytes = 640
 	// sendSlotBytes is an own message without its body.
 	sendSlotBytes = 512
-	// feedSlotBytes is what each connection adds to that.
-	feedSlotBytes = 32
+	// feedSlotBytes is what each connection adds to that, most of it for a
+	// request that lists pieces.
+	feedSlotBytes = 256
 	// channelBytes is one client's buffers and goroutines on one connection.
-	channelBytes = 512 << 10
+	channelBytes = 768 << 10
 	// A pool on disk copies no body. diskFactor is its list of a body's pages,
 	// diskSlotBytes a message in its index and in one commit or check of the
 	// file, and diskBytes its buffers.
@@ -53,8 +54,8 @@ func MemoryBound(config Config) (int64, error) {
 			own += diskFactor*float64(c.Send.Bytes) + diskSlotBytes*float64(c.Send.Slots) + diskBytes
 		}
 		// During a resync a mirror has the claims of two tables, under one
-		// byte budget. A large body briefly has a sixteenth of itself twice.
-		perPeer := (bodyFactor+1.0/16)*float64(c.Accept.Bytes) + 2*claimBytes*float64(c.Accept.Slots) +
+		// byte budget. One body at a time is there twice, as pieces and whole.
+		perPeer := bodyFactor*float64(c.Accept.Bytes+int64(c.Accept.MessageBytes)) + 2*claimBytes*float64(c.Accept.Slots) +
 			feedSlotBytes*float64(c.Send.Slots) + channelBytes
 		bound += own + float64(peers)*perPeer
 	}
