@@ -5,8 +5,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/quic-go/quic-go"
-
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -19,7 +18,7 @@ const creditBatch = 16
 // A bodyStream reads a body of a known size, but leaves its last byte in the
 // stream.
 type bodyStream struct {
-	stream *quic.ReceiveStream
+	stream *transport.Stream
 	left   int
 	peeked int
 }
@@ -38,7 +37,7 @@ func (b *bodyStream) Read(p []byte) (n int, err error) {
 // spentStreams are those of one connection whose credit is yet to be returned.
 type spentStreams struct {
 	mu      sync.Mutex
-	streams []*quic.ReceiveStream
+	streams []*transport.Stream
 }
 
 // add waits for the end of a stream whose body has been read.

@@ -1,7 +1,6 @@
 package icp2p
 
 import (
-	"context"
 	"errors"
 	"os"
 	"sync"
@@ -59,7 +58,7 @@ func (l *lane) run() (err error) {
 		// The run is chosen once there is a stream, so that waiting for credit
 		// pins no body.
 		if l.stream == nil {
-			l.stream, err = l.channel.link.Conn.OpenUniStreamSync(context.Background())
+			l.stream, err = l.channel.link.Open()
 		} else if run, ok := l.next(); ok {
 			err = l.send(run)
 		}

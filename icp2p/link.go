@@ -1,7 +1,6 @@
 package icp2p
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,7 +40,7 @@ func (n *Node) serve(connection *transport.Link) error {
 	}
 	n.change(func() { n.links[l.Peer] = l })
 	for {
-		stream, err := l.Conn.AcceptUniStream(context.Background())
+		stream, err := l.Accept()
 		if err != nil {
 			l.fail(err)
 			break
@@ -100,7 +99,7 @@ func (l *link) fail(err error) {
 }
 
 // receive reads one stream to its end.
-func (l *link) receive(stream *quic.ReceiveStream) error {
+func (l *link) receive(stream *transport.Stream) error {
 	header, err := wire.ReadHeader(stream)
 	switch {
 	case err != nil:

@@ -3,13 +3,12 @@ package icp2p
 import (
 	"fmt"
 
-	"github.com/quic-go/quic-go"
-
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // readUpdates applies the peer's update stream until the connection ends.
-func (ch *channel) readUpdates(stream *quic.ReceiveStream) error {
+func (ch *channel) readUpdates(stream *transport.Stream) error {
 	if ch.reading.Swap(true) {
 		return wire.Violate(wire.Malformed, "a second update stream for one client")
 	}

@@ -1,8 +1,6 @@
 package icp2p
 
 import (
-	"context"
-
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -13,7 +11,7 @@ const batchBytes = 32 << 10
 // writeUpdates sends whatever is due, as one write, and then looks again. It
 // never waits for a batch to fill: batches grow only while QUIC is busy.
 func (ch *channel) writeUpdates() error {
-	stream, err := ch.link.Conn.OpenUniStreamSync(context.Background())
+	stream, err := ch.link.Open()
 	if err != nil {
 		return err
 	}

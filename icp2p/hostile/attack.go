@@ -31,6 +31,7 @@ const (
 // An attack is what an attacker does on one connection.
 type attack struct {
 	*attacker
+	link     *transport.Link
 	conn     *quic.Conn
 	limits   wire.Limits // the victim's
 	ordinal  int         // of the connection
@@ -52,6 +53,7 @@ func (a *attacker) serve(link *transport.Link) error {
 	}
 	k := &attack{
 		attacker: a,
+		link:     link,
 		conn:     link.Conn,
 		limits:   link.Hello.Clients[i].Accept,
 		salt:     rand.Uint64(),
@@ -141,7 +143,7 @@ func (k *attack) junk(version uint64) []byte {
 // listen reads all that the victim sends.
 func (k *attack) listen() {
 	for {
-		stream, err := k.conn.AcceptUniStream(context.Background())
+		stream, err := k.link.Accept()
 		if err != nil {
 			return
 		}
@@ -149,7 +151,7 @@ func (k *attack) listen() {
 	}
 }
 
-func (k *attack) read(stream *quic.ReceiveStream) {
+func (k *attack) read(stream *transport.Stream) {
 	defer stream.CancelRead(0)
 	header, err := wire.ReadHeader(stream)
 	if err != nil {

@@ -17,6 +17,7 @@ func (p *peer) hello(generation uint64) wire.Hello {
 
 // greet waits for the peer's hello. A follower speaks first.
 func (p *peer) greet(conn *quic.Conn) {
+	guardOf(conn) // It may close the connection from now on.
 	defer context.AfterFunc(p.ctx, func() { hangUp(conn, codeShutdown, "going away") })()
 	link := &Link{Peer: p.key, Conn: conn, served: make(chan struct{})}
 	var err error
@@ -32,6 +33,7 @@ func (p *peer) greet(conn *quic.Conn) {
 	}
 	select {
 	case p.greeted <- link:
+	case <-conn.Context().Done():
 	case <-p.ctx.Done():
 		hangUp(conn, codeShutdown, "going away")
 	}
@@ -60,5 +62,5 @@ func receiveHello(conn *quic.Conn) (wire.Hello, error) {
 	if err := stream.SetReadDeadline(deadline); err != nil {
 		return wire.Hello{}, err
 	}
-	return wire.ReadHello(stream)
+	return wire.ReadHello(guardOf(conn).Accepted(stream))
 }

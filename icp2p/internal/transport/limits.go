@@ -87,7 +87,6 @@ func quicConfig(clients []wire.Client) *quic.Config {
 		MaxIdleTimeout:       idleTimeout,
 		KeepAlivePeriod:      keepAlivePeriod,
 		InitialPacketSize:    firstPacketBytes,
-		Tracer:               newPulse,
 	}
 	limitBuffers(config, clients)
 	return config

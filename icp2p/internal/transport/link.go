@@ -39,6 +39,7 @@ func (l *Link) answers() bool { return open(l.Conn) && l.Trouble() == nil }
 func (l *Link) rtt() time.Duration { return l.Conn.ConnectionStats().SmoothedRTT }
 
 func hangUp(conn *quic.Conn, code quic.ApplicationErrorCode, reason string) {
+	guardOf(conn)                         // ends a stall, for which closing would wait
 	_ = conn.CloseWithError(code, reason) // always nil
 }
 

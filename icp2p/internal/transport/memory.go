@@ -21,15 +21,42 @@ const (
 	// starts large because growing it costs a large message round trips.
 	minWindowBytes = 1 << 20
 	maxWindowBytes = 8 << 20
+)
 
-	// What quic-go holds, as measured or read from its source.
-	packetBytes          = 1700   // one buffered packet, with its bookkeeping
-	packetPayloadBytes   = 1200   // the least that a full one carries
-	maxPacketsInFlight   = 10_000 // its largest congestion window
-	connectionBytes      = 512 << 10
-	handshakeBytes       = 128 << 10
-	streamBytes          = 16 << 10 // with the goroutine that reads it
-	listenerBacklogBytes = 2 << 20
+// What a connection's meter may show, at each stage of its life. Honest peers
+// stay below these, and a guard closes the connection of any other.
+const (
+	// handshakeAllowance covers both sides' certificates, sent many times over.
+	handshakeAllowance = 128 << 10
+	// greetingAllowance covers the streams that overtake a leader's hello, or
+	// that arrive while the connection before is wound up. QUIC's slow start
+	// takes five round trips without a loss to send as much.
+	greetingAllowance = 3 << 20
+	// flightAllowance is a link's, beside two bytes for each of its window. It
+	// covers the 20,000 packets that quic-go may have in flight, or a stream's
+	// window of the dearest frames, with a full congestion window beside it.
+	flightAllowance = 48 << 20
+)
+
+// What no meter shows, as read from quic-go's source.
+const (
+	// batchPackets is how many packets a connection takes before it notices that
+	// it is closed. batchBytes is that many, full of the shortest frames.
+	batchPackets = 32
+	batchBytes   = 1280 << 10
+	// connectionBytes is a connection's goroutines, its TLS state, and the 288
+	// packets that may wait for it.
+	connectionBytes = 640 << 10
+	// idleStreamsBytes is the streams that a peer opens by naming a later one.
+	idleStreamsBytes = 512 << 10
+	// recordsBytes is a link's record of 25,000 packets, its queue of 16,384
+	// control frames, and what closed connections leave behind for a while.
+	recordsBytes = 6 << 20
+	// readerBytes is the goroutine that reads a stream, with the frame at hand.
+	readerBytes = 16 << 10
+	// listenerBytes is the packets that wait for a handshake, and what strangers'
+	// handshakes leave behind for a while.
+	listenerBytes = 16 << 20
 )
 
 func windowBytes(clients []wire.Client) int64 {
@@ -51,12 +78,21 @@ func limitBuffers(config *quic.Config, clients []wire.Client) {
 	config.MaxIncomingUniStreams = int64(1 + len(clients) + maxBodyStreams)
 }
 
+func linkAllowance(clients []wire.Client) int {
+	return flightAllowance + 2*int(windowBytes(clients))
+}
+
 // MemoryBound returns the most that a transport with so many peers holds.
+// docs/memory.md explains the terms.
 func MemoryBound(clients []wire.Client, peers int) float64 {
-	// The live connection's window can double. Two more connections, one in
-	// each direction, can be waiting for their hellos.
-	received := 4 * windowBytes(clients) / packetPayloadBytes * packetBytes
-	perPeer := received + maxPacketsInFlight*packetBytes + 3*connectionBytes +
-		maxBodyStreams*streamBytes + (memberHandshakes+maxDials)*handshakeBytes
-	return float64(peers)*float64(perPeer) + strangerHandshakes*handshakeBytes + listenerBacklogBytes
+	const (
+		handshake = handshakeAllowance + batchBytes + connectionBytes
+		// Once streams are open, a batch can hold dearer frames.
+		established = 2*batchBytes + connectionBytes + idleStreamsBytes
+		// One connection in each direction can be waiting for its hello.
+		waiting = 2*(greetingAllowance+established) + (memberHandshakes+maxDials)*handshake
+		// A reader may outlive its stream, whose credit lets another start.
+		link = established + recordsBytes + 2*maxBodyStreams*readerBytes
+	)
+	return float64(peers)*float64(linkAllowance(clients)+link+waiting) + strangerHandshakes*handshake + listenerBytes
 }

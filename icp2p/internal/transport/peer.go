@@ -164,6 +164,7 @@ func (p *peer) consider(link *Link) {
 		<-old.served
 	}
 	link.since, p.dialer.met = time.Now(), true
+	p.transport.adopt(link)
 	p.link.Store(link)
 	p.err.Store(nil)
 	p.log.Debug("connected", "address", link.Conn.RemoteAddr())

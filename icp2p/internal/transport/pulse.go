@@ -21,6 +21,8 @@ var (
 // A pulse follows one connection's packets, to tell whether they get through.
 // It is a qlog trace, since quic-go says nowhere else what was acknowledged.
 type pulse struct {
+	guard *guard // sees the same events
+
 	mu sync.Mutex
 	// The last packet sent, the last that asks for an acknowledgement, and the
 	// highest that got one.
@@ -45,6 +47,7 @@ func (*pulse) SupportsSchemas(string) bool        { return false }
 func (*pulse) Close() error                       { return nil }
 
 func (p *pulse) RecordEvent(event qlogwriter.Event) {
+	p.guard.record(event)
 	switch e := event.(type) {
 	case qlog.PacketSent:
 		if e.Header.PacketType == qlog.PacketType1RTT {

@@ -60,6 +60,7 @@ type Transport struct {
 	strangers   *quota
 	accepting   sync.WaitGroup
 	groupKnown  chan struct{}
+	closing     chan struct{}
 
 	mu    sync.Mutex
 	peers map[broadcast.Key]*peer
@@ -84,7 +85,9 @@ func New(config Config) (*Transport, error) {
 		incarnation: rand.Uint64(),
 		strangers:   newQuota(strangerHandshakes, strangerHandshakesPerSecond),
 		groupKnown:  make(chan struct{}),
+		closing:     make(chan struct{}),
 	}
+	t.quicConfig.Tracer = t.trace
 	t.quic = &quic.Transport{
 		Conn:                config.Conn,
 		StatelessResetKey:   reset,
@@ -159,6 +162,7 @@ func (t *Transport) SetPeers(members []broadcast.Member) {
 
 // Close ends all connections, and leaves Config.Conn open.
 func (t *Transport) Close() error {
+	close(t.closing)
 	t.SetPeers(nil)
 	err := t.quic.Close()
 	t.accepting.Wait()

@@ -1,0 +1,126 @@
+package meter
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/qlog"
+)
+
+// trackedPackets is how many packet numbers quic-go keeps a record of.
+const trackedPackets = 25_000
+
+// openStreamBytes is a stream whose end has yet to leave, with the frame that a
+// write may leave queued. A peer that grants streams but no room on them can
+// make such streams pile up.
+const openStreamBytes = streamBytes + pooledFrameBytes
+
+// outgoing is the account of what this end sends.
+type outgoing struct {
+	open     map[quic.StreamID]int64 // how much of each has left
+	flights  []flight                // by rising number
+	inFlight int
+	lost     charge // what waits to be sent again
+}
+
+// A charge keeps apart the two kinds of frame, which quic-go queues apart.
+type charge struct{ data, control int }
+
+func (c charge) total() int { return c.data + c.control }
+
+type flight struct {
+	number qlog.PacketNumber
+	charge
+}
+
+// Opened charges for a stream of this end, before anything is written to it.
+func (m *Meter) Opened(stream *quic.SendStream) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.out.open[stream.StreamID()] = 0
+}
+
+func (out *outgoing) held() int {
+	return len(out.open)*openStreamBytes + out.inFlight + out.lost.total()
+}
+
+// price returns what a packet that leaves holds, and takes back what its frames
+// were charged while they waited.
+func (out *outgoing) price(frames []qlog.Frame) (packet flight) {
+	for _, f := range frames {
+		switch frame := f.Frame.(type) {
+		case *qlog.AckFrame:
+		case *qlog.StreamFrame:
+			packet.data += sentFrameBytes
+			if left, open := out.open[frame.StreamID]; open && frame.Offset >= left {
+				// Lost frames may be split or dropped, so they cannot be counted
+				// off. But new data leaves only once none of them is waiting.
+				out.open[frame.StreamID], out.lost.data = frame.Offset+frame.Length, 0
+			}
+			if frame.Fin {
+				delete(out.open, frame.StreamID)
+			}
+		case *qlog.ResetStreamFrame:
+			packet.control += streamBytes
+			delete(out.open, frame.StreamID)
+		default:
+			packet.control += controlFrameBytes
+		}
+	}
+	out.lost.control = max(0, out.lost.control-packet.control)
+	return packet
+}
+
+func (out *outgoing) launch(packet flight) {
+	// A probe gives up on an earlier packet without an event.
+	for len(out.flights) > 0 && out.flights[0].number < packet.number-trackedPackets {
+		out.inFlight -= out.flights[0].total()
+		out.flights = out.flights[1:]
+	}
+	if packet.total() > 0 {
+		out.flights = append(out.flights, packet)
+		out.inFlight += packet.total()
+	}
+}
+
+func (out *outgoing) search(number qlog.PacketNumber) (int, bool) {
+	return slices.BinarySearchFunc(out.flights, number, func(f flight, n qlog.PacketNumber) int { return cmp.Compare(f.number, n) })
+}
+
+// acknowledge moves the few flights that stay towards the many after them.
+func (out *outgoing) acknowledge(ack *qlog.AckFrame) {
+	kept, _ := out.search(ack.LargestAcked() + 1)
+	for _, f := range slices.Backward(out.flights[:kept]) {
+		if f.total() == 0 || ack.AcksPacket(f.number) {
+			out.inFlight -= f.total()
+		} else {
+			kept--
+			out.flights[kept] = f
+		}
+	}
+	if kept == len(out.flights) {
+		out.flights = out.flights[:0]
+	} else {
+		out.flights = out.flights[kept:]
+	}
+}
+
+func (out *outgoing) lose(number qlog.PacketNumber) {
+	if i, found := out.search(number); found {
+		out.requeue(&out.flights[i])
+	}
+}
+
+func (out *outgoing) loseAll() {
+	for i := range out.flights {
+		out.requeue(&out.flights[i])
+	}
+}
+
+func (out *outgoing) requeue(f *flight) {
+	out.inFlight -= f.total()
+	out.lost.data += f.data
+	out.lost.control += f.control
+	f.charge = charge{}
+}
