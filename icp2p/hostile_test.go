@@ -16,6 +16,7 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 	askedInVain := func(_ *group, n *node) bool {
 		return n.metric("downloads_total", "requested") > 2*n.metric("downloads_total", "completed")
 	}
+	cutOff := func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 1 }
 	// Each attack must leave a trace, or it has tested nothing.
 	traces := map[hostile.Kind]func(g *group, victim *node) bool{
 		hostile.Flood:    func(_ *group, n *node) bool { return n.metric("held_back_total", "budget") > 0 },
@@ -30,6 +31,9 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 		hostile.NeverRead:     func(_ *group, n *node) bool { return n.metric("peer_connected") == 2 },
 		hostile.DownloadLoop:  func(g *group, _ *node) bool { return g.carried(0, 2) > 2*g.carried(0, 1) },
 		hostile.ReconnectLoop: func(_ *group, n *node) bool { return n.metric("rejections_total", "too_many_reconnects") > 0 },
+		hostile.EarlyResets:   cutOff,
+		hostile.TinyFrames:    func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
+		hostile.EmptyStreams:  func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
 	}
 	for _, kind := range hostile.Kinds() {
 		t.Run(string(kind), func(t *testing.T) {
@@ -41,6 +45,8 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 				attack := hostile.Config{Kind: kind, Rate: 20, Size: 12_000}
 				if kind == hostile.Flood {
 					attack.Rate = 40
+				} else if kind == hostile.TinyFrames {
+					attack.Rate, attack.Size = 250, 1
 				}
 				g.attack(2, attack, 0, 1)
 				time.Sleep(time.Second)

@@ -48,11 +48,23 @@ const (
 	// ReconnectLoop fills the table with adverts, never finishes its resync,
 	// and comes back as a new incarnation.
 	ReconnectLoop Kind = "reconnect-loop"
+	// EarlyResets holds back its hello, and meanwhile writes and resets streams.
+	EarlyResets Kind = "early-resets"
+	// TinyFrames leaves gaps in its streams, and fills the window behind them
+	// with QUIC frames of Size bytes. Sizes of 1 and 128 cost a victim most. Its
+	// Rate counts packets.
+	TinyFrames Kind = "tiny-frames"
+	// EmptyStreams begins bodies of the largest size, and resets each after its
+	// advert or one byte more.
+	EmptyStreams Kind = "empty-streams"
 )
 
 // Kinds lists every kind of attack.
 func Kinds() []Kind {
-	return []Kind{Flood, BadSlots, BadFrames, NeverServe, SlowServe, WrongBytes, FalseLabels, NeverRead, DownloadLoop, ReconnectLoop}
+	return []Kind{
+		Flood, BadSlots, BadFrames, NeverServe, SlowServe, WrongBytes, FalseLabels, NeverRead, DownloadLoop, ReconnectLoop,
+		EarlyResets, TinyFrames, EmptyStreams,
+	}
 }
 
 // Config describes an attacker. Every field is required.
@@ -105,18 +117,29 @@ type attacker struct {
 	connections int
 }
 
+// clients promises to send next to nothing, which every victim accepts.
+func (a *attacker) clients() []wire.Client {
+	return []wire.Client{{
+		Name:   a.Client,
+		Send:   wire.Limits{Slots: 1, Bytes: 1, MessageBytes: 1},
+		Accept: wire.Limits{Slots: wire.MaxSlots, Bytes: wire.MaxTableBytes, MessageBytes: wire.MaxMessageBytes},
+	}}
+}
+
 func (a *attacker) incarnate(ctx context.Context) error {
+	switch a.Kind {
+	case EarlyResets:
+		return a.runRaw(ctx, rawAttack.resetEarly)
+	case TinyFrames:
+		return a.runRaw(ctx, rawAttack.sendTinyFrames)
+	default:
+	}
 	ctx, end := context.WithCancel(ctx)
 	defer end()
 	t, err := transport.New(transport.Config{
-		Key:  a.Key,
-		Conn: a.Conn,
-		// It promises to send next to nothing, which every victim accepts.
-		Clients: []wire.Client{{
-			Name:   a.Client,
-			Send:   wire.Limits{Slots: 1, Bytes: 1, MessageBytes: 1},
-			Accept: wire.Limits{Slots: wire.MaxSlots, Bytes: wire.MaxTableBytes, MessageBytes: wire.MaxMessageBytes},
-		}},
+		Key:      a.Key,
+		Conn:     a.Conn,
+		Clients:  a.clients(),
 		Logger:   slog.New(slog.DiscardHandler),
 		Rejected: func(wire.Reason) {},
 		Serve: func(link *transport.Link) error {

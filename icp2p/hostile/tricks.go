@@ -39,7 +39,9 @@ func (k *attack) step() {
 			k.send(wire.Frame{Kind: wire.Want, Slot: advert.Slot, Version: advert.Version})
 			break // map order picks one at random
 		}
-	case NeverRead:
+	case EmptyStreams:
+		k.announce()
+	case NeverRead, EarlyResets, TinyFrames:
 	}
 }
 
