@@ -66,7 +66,7 @@ type Message struct {
 type Delivery struct {
 	// ID names the message. It is zero on a backend that derives no IDs.
 	ID ID
-	// From is a member that broadcast the message.
+	// From is a member that broadcast the message, and had its body.
 	From Key
 	// Label is the message's label.
 	Label []byte

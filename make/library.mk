@@ -1,9 +1,12 @@
 FUZZTIME ?= 10m
 
-.PHONY: simulate fuzz bench-go
+.PHONY: simulate simulate-links fuzz bench-go
 
 simulate: ## Run 10,000 seeds of the protocol simulation
 	go test ./icp2p/internal/slots -run Simulation -seeds 10000
+
+simulate-links: ## Run the real stack over 300 seeds of random links, in virtual time
+	go test ./icp2p -run RandomLinks -seeds 300 -timeout 30m
 
 fuzz: ## Run every fuzz target for FUZZTIME (10m), one after another
 	@set -e; for package in $$(go list ./...); do \
