@@ -26,12 +26,13 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	c.node.rejections.Collect(out)
 	var s samples
 	for _, p := range c.node.Peers() {
-		up := 0.0
-		if p.Connected {
-			up = 1
-			s.add(peerRTT, p.RTT.Seconds(), p.Key.String())
+		key, linked := p.Key.String(), p.Connected || p.Silent
+		if linked {
+			s.add(peerRTT, p.RTT.Seconds(), key)
 		}
-		s.add(peerConnected, up, p.Key.String())
+		s.add(peerConnected, oneIf(linked), key)
+		s.add(peerSilent, oneIf(p.Silent), key)
+		s.add(peerMismatch, oneIf(c.node.disagreesWith(p.Key)), key)
 	}
 	for _, client := range c.node.clients {
 		client.sample(&s)
@@ -41,11 +42,22 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
+func (n *Node) disagreesWith(peer Key) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.links[peer] != nil && n.links[peer].mismatch != nil
+}
+
 func (c *Client) sample(s *samples) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	name, stats := c.config.Name, c.inbox.Stats()
 	s.add(slotCapacity, float64(c.config.Send.Slots), name)
+	s.add(byteCapacity, float64(c.config.Send.Bytes), name)
+	s.add(messageLimit, float64(c.config.Send.MessageBytes), name)
+	s.add(peerSlotCapacity, float64(c.config.Accept.Slots), name)
+	s.add(peerByteCapacity, float64(c.config.Accept.Bytes), name)
+	s.add(largestMessage, float64(c.largestBody()), name)
 	s.add(poolMessages, float64(c.outbox.Len()), name, "validated")
 	s.add(poolBytes, float64(c.outbox.Bytes()), name, "validated")
 	s.add(poolMessages, float64(stats.Pooled), name, "unvalidated")
@@ -72,55 +84,18 @@ func (c *Client) sample(s *samples) {
 	}
 }
 
-type samples []prometheus.Metric
-
-func (s *samples) add(index int, value float64, labels ...string) {
-	*s = append(*s, prometheus.MustNewConstMetric(metrics[index].desc, metrics[index].kind, value, labels...))
+// largestBody walks the validated pool, which costs a scrape less than keeping
+// track would cost every abort. The caller holds the lock.
+func (c *Client) largestBody() (size int) {
+	for m := range c.outbox.All() {
+		size = max(size, len(m.Body))
+	}
+	return size
 }
 
-// Indexes into metrics.
-const (
-	slotCapacity = iota
-	poolMessages
-	poolBytes
-	poolRefusals
-	updates
-	deliveries
-	downloads
-	heldBack
-	peerConnected
-	peerRTT
-	peerSlots
-	peerBytes
-	peerLag
-)
-
-type metric struct {
-	desc *prometheus.Desc
-	kind prometheus.ValueType
-}
-
-func gauge(name, help string, labels ...string) metric {
-	return metric{prometheus.NewDesc("icp2p_"+name, help, labels, nil), prometheus.GaugeValue}
-}
-
-func counter(name, help string, labels ...string) metric {
-	return metric{gauge(name, help, labels...).desc, prometheus.CounterValue}
-}
-
-// metrics is a constant table.
-var metrics = [...]metric{
-	slotCapacity:  gauge("slot_capacity", "Slots in the client's own table.", "client"),
-	poolMessages:  gauge("pool_messages", "Messages in a pool. Each validated one takes a slot.", "client", "pool"),
-	poolBytes:     gauge("pool_bytes", "Size of the bodies in a pool.", "client", "pool"),
-	poolRefusals:  counter("pool_refusals_total", "Calls that failed to change the validated pool.", "client", "cause"),
-	updates:       counter("updates_total", "Slot updates, summed over peers.", "client", "direction"),
-	deliveries:    counter("deliveries_total", "Messages that entered the unvalidated pool.", "client"),
-	downloads:     counter("downloads_total", "Downloads that were requested, completed, failed or overdue.", "client", "event"),
-	heldBack:      counter("held_back_total", "Updates that the bouncer refused, that waited for budget, or that were outdated.", "client", "reason"),
-	peerConnected: gauge("peer_connected", "Whether there is a connection to the peer.", "peer"),
-	peerRTT:       gauge("peer_rtt_seconds", "Smoothed round-trip time to the peer.", "peer"),
-	peerSlots:     gauge("peer_slots", "Messages that the peer advertises.", "client", "peer"),
-	peerBytes:     gauge("peer_bytes", "How much of the peer's byte budget is in use.", "client", "peer"),
-	peerLag:       gauge("peer_lag", "Updates and bodies that wait to be sent to the peer.", "client", "peer"),
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
 }

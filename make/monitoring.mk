@@ -1,4 +1,4 @@
 .PHONY: test-monitoring
 
-test-monitoring: build ## Check the dashboard's queries against a Prometheus on PATH that scrapes a run
+test-monitoring: build ## Check the dashboard and the alerts against a Prometheus on PATH that scrapes a run
 	SLOTCAST="$(CURDIR)/bin/slotcast" go test -count=1 -v ./manifests/monitoring

@@ -55,7 +55,9 @@ func read(t *testing.T, path string) []byte {
 // startPrometheus runs the configuration as it is shipped, from a copy in dir.
 func startPrometheus(t *testing.T, dir string) prometheus {
 	config := filepath.Join(dir, "prometheus.yml")
-	must(t, os.WriteFile(config, read(t, "prometheus.yml"), 0o600))
+	for _, name := range []string{"prometheus.yml", "alerts.yml"} {
+		must(t, os.WriteFile(filepath.Join(dir, name), read(t, name), 0o600))
+	}
 	free, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	must(t, free.Close())
@@ -103,6 +105,33 @@ func (p prometheus) query(expr string, since time.Time) ([]series, error) {
 	return slices.DeleteFunc(answer.Data.Result, func(s series) bool {
 		return !slices.ContainsFunc(s.Values, func(v [2]json.RawMessage) bool { return !strings.ContainsAny(string(v[1]), "NI") }) // NaN, Inf
 	}), nil
+}
+
+// checkRules fails unless the server has evaluated every shipped alert
+// without an error.
+func (p prometheus) checkRules(t *testing.T) {
+	response, err := http.Get(string(p) + "/rules")
+	must(t, err)
+	defer response.Body.Close()
+	var answer struct {
+		Data struct {
+			Groups []struct {
+				Rules []struct{ Name, Health, LastError string }
+			}
+		}
+	}
+	must(t, json.NewDecoder(response.Body).Decode(&answer))
+	health := map[string]string{}
+	for _, group := range answer.Data.Groups {
+		for _, rule := range group.Rules {
+			health[rule.Name] = rule.Health + rule.LastError
+		}
+	}
+	for _, name := range submatches(`alert: (\w+)`, string(read(t, "alerts.yml"))) {
+		if health[name] != "ok" {
+			t.Errorf("the health of %s is %q", name, health[name])
+		}
+	}
 }
 
 func TestEveryQueryFindsData(t *testing.T) {
@@ -155,6 +184,8 @@ func TestEveryQueryFindsData(t *testing.T) {
 	for _, backend := range []string{"icp2p", "gossipsub"} {
 		find(backend, "slotcast_delivered_messages_total{backend="+strconv.Quote(backend)+"} > 0", "scenario", "seed", "node")
 	}
+
+	p.checkRules(t)
 
 	manual := string(read(t, "../../docs/metrics.md"))
 	for _, s := range find("names", `count by (__name__) ({__name__=~"(icp2p|slotcast)_.+"})`) {

@@ -2,6 +2,9 @@
 global:
   scrape_interval: 1s
   scrape_timeout: 1s
+  evaluation_interval: 5s
+
+rule_files: [alerts.yml]
 
 scrape_configs:
   - job_name: slotcast
