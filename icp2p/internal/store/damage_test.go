@@ -26,9 +26,7 @@ func sign(file []byte) []byte {
 			c.sign(int64(i))
 		}
 	}
-	if len(file) >= cellBytes {
-		order.PutUint32(file[checksumAt:], crc32.Checksum(file[:checksumAt], castagnoli))
-	}
+	order.PutUint32(file[checksumAt:], crc32.Checksum(file[:checksumAt], castagnoli))
 	return file
 }
 
@@ -157,15 +155,22 @@ func FuzzDamagedFile(f *testing.F) {
 	})
 }
 
+// Each edit is a cell, an offset in its last or first 128 bytes, and a value.
 // Checksums would keep a fuzzer from the decoders, so they are put right. What
 // then opens must be a pool that works.
 func FuzzDecoder(f *testing.F) {
 	p, path := newPool(f, message("a", 0), message("b", 600), message("c", 1)), newPath(f)
 	check(f, p.change(p.held[:1]))
-	f.Add(read(f, p.path))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		file := sign(bytes.Clone(data))
-		put(t, path, file)
+	whole := read(f, p.path)
+	f.Add([]byte{})
+	f.Add([]byte{0, 0x90, 1, pageCells + 1, byte(payloadAt + bodySizeAt), 0x3f})
+	f.Fuzz(func(t *testing.T, edits []byte) {
+		file := bytes.Clone(whole)
+		for ; len(edits) >= 3; edits = edits[3:] {
+			c := cellOf(file, int(edits[0])%(len(file)/cellBytes))
+			c[(cellBytes+int(int8(edits[1])))%cellBytes] = edits[2]
+		}
+		put(t, path, sign(file))
 		p, err := openPool(path, owner, nil)
 		if err != nil {
 			if !bytes.Equal(read(t, path), file) {

@@ -40,7 +40,7 @@ type Store struct {
 
 	first   [pageBytes]byte // what the first page must hold
 	seen    fs.FileInfo     // the file as this store last left it
-	beat    int64           // the page at which the patrol goes on
+	beat    int64           // the patrol has yet to read the pages below
 	stopped error           // why the file is no longer touched
 
 	page  [pageBytes]byte

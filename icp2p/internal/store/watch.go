@@ -80,12 +80,13 @@ func (s *Store) patrol(before state, changes int) error {
 			return err
 		}
 	}
-	if s.beat < 1 || s.beat >= pages {
-		s.beat = 1
+	// It walks backwards, so that a growing file cannot outrun it.
+	if s.beat <= 1 {
+		s.beat = pages
 	}
-	from := s.beat
-	s.beat = min(from+int64(max(changes, patrolPages)), pages)
-	return s.scan(from, s.beat, s.inspectCell)
+	to := s.beat
+	s.beat = max(to-int64(max(changes, patrolPages)), 1)
+	return s.scan(s.beat, to, s.inspectCell)
 }
 
 func (s *Store) inspectCell(number int64, c cell) error {

@@ -102,13 +102,13 @@ func TestPatrolFindsDamageThatLeavesNoSign(t *testing.T) {
 	const pages = 40
 	for _, damage := range [][]byte{[]byte("damage"), make([]byte, cellBytes)} {
 		p := newPool(t, message("block", (pages-2)*pageCells*payloadBytes))
-		patch(t, p.path, pages/2*pageBytes, damage)
+		patch(t, p.path, pageBytes, damage)
 		check(t, os.Chtimes(p.path, time.Time{}, p.seen.ModTime()))
 		var err error
 		for i := 0; i <= pages/patrolPages && err == nil; i++ {
-			err = p.change(nil, message("vote", i))
+			err = p.change(nil, message("faster than the patrol", 2*patrolPages*pageBytes+i))
 		}
-		wantError(t, err, "the sector at byte 81920")
+		wantError(t, err, "the sector at byte 4096")
 	}
 }
 
