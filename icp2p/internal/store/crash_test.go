@@ -171,7 +171,6 @@ func TestFailedSyncStopsThePool(t *testing.T) {
 			p.disk.hook = nil
 			wantError(t, p.Commit(nil, []*slots.Message{message("c", 10)}), "until the node is restarted")
 			check(t, p.Close())
-			patch(t, p.path, pageBytes+cellBytes, make([]byte, cellBytes)) // b never reached the disk
 			wantContents(t, p.path, owner, p.list())
 		})
 	}

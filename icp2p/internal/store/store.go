@@ -85,10 +85,10 @@ func (s *Store) Rest() {
 	}
 }
 
-// seal needs no sync, since either header is true. It leaves alone a commit
-// that failed, and a header that something else wrote.
+// seal names the last commit that succeeded. It needs no sync, since either
+// header is true. It leaves alone a header that something else wrote.
 func (s *Store) seal() error {
-	if s.header.sealed() || s.header.after != s.durable {
+	if s.header.sealed() {
 		return nil
 	}
 	if err := s.inspectFirstPage(); err != nil {

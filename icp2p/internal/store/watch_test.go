@@ -23,7 +23,7 @@ var spoilers = map[string]struct {
 	"cut short": {func(t *testing.T, p *pool, _ []byte) {
 		check(t, os.Truncate(p.path, p.seen.Size()-pageBytes))
 	}, "and should have"},
-	"extended": {func(t *testing.T, p *pool, _ []byte) { patch(t, p.path, p.seen.Size(), []byte("log")) }, "and should have"},
+	"extended": {func(t *testing.T, p *pool, _ []byte) { put(t, p.path, append(read(t, p.path), "log"...)) }, "and should have"},
 	"zeroed":   {func(t *testing.T, p *pool, _ []byte) { put(t, p.path, make([]byte, p.seen.Size())) }, "overwritten"},
 	"restored": {func(t *testing.T, p *pool, older []byte) { patch(t, p.path, 0, older) }, "older copy"},
 	"deleted":  {func(t *testing.T, p *pool, _ []byte) { check(t, os.Remove(p.path)) }, "deleted or renamed"},
@@ -66,6 +66,7 @@ func TestDamageDuringACommitIsAnError(t *testing.T) {
 				p, left := usedPool(t), n
 				older := read(t, p.path)
 				check(t, p.change(nil, message("newest", 9000)))
+				p.beat = 2 // the patrol is elsewhere
 				p.disk.hook = func(string) error {
 					if left--; left == -1 {
 						c.spoil(t, p, older)
