@@ -128,6 +128,13 @@ var incidents = []incident{
 		s.setCut(0, 1, false)
 		s.pass(scrapeInterval)
 	}},
+	{"Icp2pConnectionOverAllowance", "streams before the hello", func(s *scraper) {
+		s.start(0)
+		s.attack(1, hostile.Config{Kind: hostile.EarlyResets, Rate: 100, Size: 100_000}, 0)
+		s.pass(2 * time.Second)
+		s.setCut(0, 1, true)
+		s.pass(scrapeInterval)
+	}},
 }
 
 func refusedWith(n *node, m icp2p.Message, want error) {

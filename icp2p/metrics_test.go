@@ -100,7 +100,7 @@ func TestEveryMetricIsDocumented(t *testing.T) {
 	expectDocumented(t, documented, slices.Compact(slices.Sorted(slices.Values(exported))))
 }
 
-func TestEveryRejectionIsDocumented(t *testing.T) {
+func TestEveryRejectionIsDocumentedAndHasAnAlert(t *testing.T) {
 	var reasons []string
 	check(t, filepath.WalkDir(".", func(path string, _ fs.DirEntry, err error) error {
 		if strings.HasSuffix(path, ".go") {
@@ -111,6 +111,13 @@ func TestEveryRejectionIsDocumented(t *testing.T) {
 	_, table, _ := strings.Cut(textOf(t, metricsPagePath), "| Rejections |")
 	table, _, _ = strings.Cut(table, "\n\n")
 	expectDocumented(t, findAll("`([a-z_]+)`", table), reasons)
+	rules := textOf(t, rulesPath)
+	for _, reason := range reasons {
+		// A mismatch is counted once but lasts, so its alert reads a gauge.
+		if reason != "config_mismatch" && !strings.Contains(rules, reason) {
+			t.Errorf("no alert covers the rejection %s", reason)
+		}
+	}
 }
 
 func TestMetricsOfLimitsAndRefusals(t *testing.T) {

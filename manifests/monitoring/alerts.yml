@@ -123,3 +123,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A member broke the protocol ({{ $labels.reason }}).
+
+      - alert: Icp2pConnectionOverAllowance
+        expr: |
+          increase(icp2p_rejections_total{reason="too_much_memory"}[5m]) > 0
+            or (icp2p_rejections_total{reason="too_much_memory"} > 0 unless icp2p_rejections_total offset 5m)
+        labels: {severity: warning}
+        annotations:
+          summary: A connection was closed for holding too much memory.
