@@ -127,3 +127,25 @@ func TestUnwantedPushIsStopped(t *testing.T) {
 		}
 	})
 }
+
+// The link cannot keep up with the blocks, and each connection has new ones.
+func TestChurnOnABlinkingLinkStarvesNoMessage(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		g.between(0, 1, func(p *path) { p.bytesPerSecond, p.up, p.down = megabit, 5*time.Second, 35*time.Second })
+		sender := g.start(0)
+		kept := sender.send(message("kept", 900_000))
+		var blocks []icp2p.ID
+		for i := range 3 {
+			blocks = append(blocks, sender.send(message(fmt.Sprint(i), 800_000)))
+		}
+		receiver := g.start(1)
+		for i := 3; i < 60; i++ {
+			if d, _ := receiver.Receive(within(t, 10*time.Second)); d.ID == kept {
+				return
+			}
+			check(t, sender.Abort(blocks[i%3]))
+			blocks[i%3] = sender.send(message(fmt.Sprint(i), 800_000))
+		}
+		t.Error("it never arrived")
+	})
+}

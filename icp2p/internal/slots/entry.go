@@ -117,6 +117,8 @@ func (c *claim) busy() bool { return c.step != idle || c.receiving() }
 // home returns the queue in which c has to wait.
 func (c *claim) home() *queue {
 	switch e, m := c.entry, c.mirror; {
+	case !c.charged && c.stale:
+		return nil
 	case !c.charged:
 		return &m.deferred
 	case e.taken:

@@ -68,12 +68,15 @@ func (m *Mirror) claim(e *entry) *claim {
 	c.entry, c.mirror = e, m
 	e.link(c)
 	m.claims++
-	// Behind deferred claims even a small one waits, or churn could starve a
-	// large one.
+	return c
+}
+
+// chargeOrDefer charges c if it fits. Behind deferred claims even a small one
+// waits, or churn could starve a large one.
+func (m *Mirror) chargeOrDefer(c *claim) {
 	if m.deferred.front != nil || !m.charge(c) {
 		m.inbox.stats.Deferred++
 	}
-	return c
 }
 
 func (m *Mirror) charge(c *claim) bool {
@@ -114,6 +117,7 @@ func (m *Mirror) disconnect() {
 		return
 	}
 	m.stale = slices.DeleteFunc(m.stale, func(c *claim) bool { return !c.stale })
+	m.makeRoom()
 	for _, page := range m.slots.pages {
 		for i := 0; page != nil && i < pageSlots; i++ {
 			if c := page[i].claim; c != nil {
@@ -126,6 +130,21 @@ func (m *Mirror) disconnect() {
 	}
 	m.session, m.slots.pages = nil, nil
 	m.sweep(m.inbox.limits.Slots)
+}
+
+// makeRoom is for a resync that was cut off, and so swept nothing. Where claims
+// wait for budget, it takes that from the stale ones that have been out of
+// mention for longest, which are likely to be aborted.
+func (m *Mirror) makeRoom() {
+	for i := 0; i < len(m.stale) && m.deferred.front != nil; i++ {
+		if c := m.stale[i]; c.charged && !c.joining() {
+			c.dropPieces()
+			c.charged = false
+			m.chargedBytes -= int64(c.entry.size)
+			m.inbox.settle(c.entry)
+			m.admit()
+		}
+	}
 }
 
 // sweep drops the stale claims but for the newest keep.

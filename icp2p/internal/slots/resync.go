@@ -1,23 +1,33 @@
 package slots
 
-import "github.com/slotcast/slotcast/icp2p/internal/wire"
+import (
+	"slices"
 
-// A connection starts with a resync: an advert for every message, newest first.
-// On a thin link that blinks, no connection may last for a whole one. So the
-// sender puts marks among the adverts, which the receiver echoes, and a resync
-// that was cut off goes on from the last echo.
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// A connection starts with a resync: an advert for every message. The peer
+// fetches them in that order, and the newest matter most. But those that the
+// last resync had already go before them, oldest first, or churn on a link that
+// blinks would starve them.
+//
+// On a thin link, no connection may even last for all the adverts. So the sender
+// puts marks among them, which the receiver echoes, and a resync that was cut
+// off goes on from the last echo.
 
 // markEvery is the number of adverts between two marks.
 const markEvery = 32
 
 // A Bookmark is where a peer's next resync begins. The zero value is the start.
 type Bookmark struct {
+	since  uint64 // the table's version when the last resync began
 	cutOff bool
-	skip   int // the newest messages, which then come last
+	skip   int // so many of the first adverts come last
 }
 
 type resync struct {
 	from    Bookmark
+	version uint64
 	waiting fifo
 	total   int
 	marked  int
@@ -26,14 +36,18 @@ type resync struct {
 }
 
 func newResync(o *Outbox, from Bookmark) resync {
-	r := resync{from: from, total: o.Len()}
+	r := resync{from: from, version: o.version, total: o.Len()}
+	order, fresh := make([]uint32, 0, r.total), 0
 	for i := o.newest; i != none; i = o.slots.at(i).older {
-		r.waiting.push(i)
+		if order = append(order, i); o.slots.at(i).version > from.since {
+			fresh++
+		}
 	}
+	slices.Reverse(order)
+	slices.Reverse(order[r.total-fresh:])
 	r.from.skip %= max(1, r.total)
-	for range r.from.skip {
-		i, _ := r.waiting.pop()
-		r.waiting.push(i)
+	for i := range order {
+		r.waiting.push(order[(r.from.skip+i)%r.total])
 	}
 	return r
 }
@@ -69,10 +83,11 @@ func (f *Feed) echoed(count int) {
 }
 
 func (f *Feed) bookmark() Bookmark {
-	if r := &f.resync; f.marksResync() && r.echoed < r.total {
-		return Bookmark{true, r.from.skip + r.echoed}
+	r := &f.resync
+	if f.marksResync() && r.echoed < r.total {
+		return Bookmark{r.version, true, r.from.skip + r.echoed}
 	}
-	return Bookmark{}
+	return Bookmark{since: r.version}
 }
 
 func (s *Session) nextEcho(frame *wire.Frame) bool {

@@ -117,6 +117,9 @@ func (m *Mirror) place(e *entry, f *wire.Frame) *claim {
 	c := e.claimBy(m)
 	if c == nil {
 		c = m.claim(e)
+		m.chargeOrDefer(c)
+	} else if c.stale && !c.charged {
+		m.chargeOrDefer(c)
 	} else if !c.stale {
 		other := m.slots.at(c.slot)
 		if other.version > f.Version {

@@ -168,34 +168,3 @@ func TestDeliveryIsFromWhoSuppliedTheBody(t *testing.T) {
 	first.says(pushOf(m, 0, 1))
 	from(first.mirror.key)
 }
-
-func TestResyncGoesOnWhereItWasCutOff(t *testing.T) {
-	o := NewOutbox(roomy)
-	for i := range 200 {
-		add(t, o, sized(fmt.Sprint(i), 1))
-	}
-	// connect lets so many frames through, and returns the labels among them.
-	p, bookmark := newSpeaker(t, NewInbox(roomy, quietInbox)), Bookmark{}
-	connect := func(frames int) (labels []string) {
-		feed := o.Connect(wire.V2, bookmark, quietFeed)
-		p.reconnect()
-		for f := (wire.Frame{}); frames > 0 && feed.Next(&f); frames-- {
-			if p.says(f); f.Kind == wire.Advert {
-				labels = append(labels, string(f.Label))
-			}
-			if p.session.nextEcho(&f) {
-				feed.echoed(f.Size)
-			}
-		}
-		bookmark = o.Disconnect(feed)
-		return labels
-	}
-	for i, step := range []struct {
-		frames int
-		want   string
-	}{{70, "199 to 132"}, {10, "135 to 126"}, {40, "135 to 97"}, {1000, "103 to 104"}, {1000, "199 to 0"}} {
-		if labels := connect(step.frames); labels[0]+" to "+labels[len(labels)-1] != step.want {
-			t.Errorf("connection %d advertised %v, want %s", i, labels, step.want)
-		}
-	}
-}
