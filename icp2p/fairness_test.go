@@ -26,15 +26,18 @@ func (g *group) besiege(attack hostile.Config, victim icp2p.ClientConfig) (sende
 }
 
 func TestMembersThatDoNotServeDelayOnlyTheFirstMessage(t *testing.T) {
-	for _, kind := range []hostile.Kind{hostile.NeverServe, hostile.SlowServe, hostile.WrongBytes} {
+	for _, kind := range []hostile.Kind{hostile.NeverServe, hostile.SlowServe, hostile.WrongBytes, hostile.ServeOwn, hostile.ScatterPieces} {
 		for _, size := range []int{2000, 20_000} {
 			t.Run(fmt.Sprint(kind, "/size=", size), func(t *testing.T) {
 				simulate(t, 6, func(t *testing.T, g *group) {
 					sender, receiver := g.besiege(hostile.Config{Kind: kind, Rate: 0.5, Size: 100_000}, icp2p.ClientConfig{})
 					time.Sleep(5 * time.Second)
 					for i, limit := 0, 15*time.Second; i < 5; i, limit = i+1, 5*oneWay {
-						sender.send(message(fmt.Sprint(i), size))
-						d, err := receiver.Receive(within(t, limit))
+						id, ctx := sender.send(message(fmt.Sprint(i), size)), within(t, limit)
+						d, err := receiver.Receive(ctx)
+						for err == nil && d.ID != id {
+							d, err = receiver.Receive(ctx)
+						}
 						if err != nil || d.From != memberOf(0).Key {
 							t.Fatalf("message %d: from %v, %v", i, d.From, err)
 						}
@@ -94,7 +97,7 @@ func TestUnwantedAdvertsTakeATenthOfTheBouncersTime(t *testing.T) {
 
 func TestSlowCallOfTheBouncerDelaysNoLaterPass(t *testing.T) {
 	for _, reconsider := range []bool{true, false} {
-		simulate(t, 2, func(t *testing.T, g *group) {
+		simulate(t, 2, func(_ *testing.T, g *group) {
 			var want, stall atomic.Bool
 			n := g.startAll(icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool {
 				if stall.Swap(false) {

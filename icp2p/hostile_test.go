@@ -31,9 +31,13 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 		hostile.NeverRead:     func(_ *group, n *node) bool { return n.metric("peer_connected") == 2 },
 		hostile.DownloadLoop:  func(g *group, _ *node) bool { return g.carried(0, 2) > 2*g.carried(0, 1) },
 		hostile.ReconnectLoop: func(_ *group, n *node) bool { return n.metric("rejections_total", "too_many_reconnects") > 0 },
-		hostile.EarlyResets:   cutOff,
-		hostile.TinyFrames:    func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
-		hostile.EmptyStreams:  func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
+		hostile.ServeOwn:      func(_ *group, n *node) bool { return n.metric("downloads_total", "overdue") > 0 },
+		hostile.ScatterPieces: func(g *group, n *node) bool {
+			return askedInVain(g, n) && g.carried(2, 1) > 500_000 && n.metric("rejections_total") == 0
+		},
+		hostile.EarlyResets:  cutOff,
+		hostile.TinyFrames:   func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
+		hostile.EmptyStreams: func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
 	}
 	for _, kind := range hostile.Kinds() {
 		t.Run(string(kind), func(t *testing.T) {

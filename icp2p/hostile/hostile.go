@@ -57,13 +57,19 @@ const (
 	// EmptyStreams begins bodies of the largest size, and resets each after its
 	// advert or one byte more.
 	EmptyStreams Kind = "empty-streams"
+	// ServeOwn advertises, and serves its own messages but no others, to keep
+	// its good standing.
+	ServeOwn Kind = "serve-own"
+	// ScatterPieces advertises, and answers requests with all but a few pieces.
+	// It needs victims on wire version 2.
+	ScatterPieces Kind = "scatter-pieces"
 )
 
 // Kinds lists every kind of attack.
 func Kinds() []Kind {
 	return []Kind{
 		Flood, BadSlots, BadFrames, NeverServe, SlowServe, WrongBytes, FalseLabels, NeverRead, DownloadLoop, ReconnectLoop,
-		EarlyResets, TinyFrames, EmptyStreams,
+		EarlyResets, TinyFrames, EmptyStreams, ServeOwn, ScatterPieces,
 	}
 }
 

@@ -31,7 +31,7 @@ func (k *attack) step() {
 		if k.version++; k.version == 1 {
 			k.breakFraming()
 		}
-	case NeverServe, SlowServe, WrongBytes, FalseLabels, ReconnectLoop:
+	case NeverServe, SlowServe, WrongBytes, FalseLabels, ReconnectLoop, ServeOwn, ScatterPieces:
 		body := k.junk(k.version + 1)
 		k.advertise(wire.Frame{Kind: wire.Advert, Size: len(body), Digest: wire.DigestOf(body), Label: longestLabel()})
 	case DownloadLoop:
@@ -70,7 +70,7 @@ func (k *attack) remember(advert wire.Frame) { k.adverts[advert.Slot%backlog] = 
 // hear reacts to a victim's advert.
 func (k *attack) hear(advert wire.Frame) {
 	switch k.Kind {
-	case NeverServe, SlowServe, WrongBytes:
+	case NeverServe, SlowServe, WrongBytes, ServeOwn, ScatterPieces:
 		k.advertise(advert)
 	case FalseLabels:
 		resized := advert
@@ -93,6 +93,10 @@ func (k *attack) answer(want wire.Frame) {
 	case advert.Version != want.Version:
 	case k.Kind == WrongBytes:
 		k.sendBody(wire.Header{Advert: advert}, bytes.Repeat([]byte{0xff}, advert.Size))
+	case k.Kind == ServeOwn && wire.DigestOf(k.junk(advert.Version)) == advert.Digest:
+		k.sendBody(wire.Header{Advert: advert}, k.junk(advert.Version))
+	case k.Kind == ScatterPieces:
+		k.scatter(advert)
 	case k.Kind == SlowServe && k.trickles.Load() < maxTrickles:
 		k.trickle(advert)
 	}

@@ -10,7 +10,7 @@ func AttackKinds() []string {
 	return []string{
 		Flood, "bad-slots", "bad-frames", "never-serve", "slow-serve",
 		"wrong-bytes", "false-labels", "never-read", "download-loop", "reconnect-loop",
-		"early-resets", "tiny-frames", "empty-streams",
+		"early-resets", "tiny-frames", "empty-streams", "serve-own", "scatter-pieces",
 	}
 }
 
