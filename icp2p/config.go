@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/slotcast/slotcast/broadcast"
-	"github.com/slotcast/slotcast/icp2p/internal/transport"
+	"github.com/slotcast/slotcast/icp2p/internal/address"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -51,11 +51,13 @@ type Config struct {
 	// Clients are the protocols that share the node's connections: 1 to 32.
 	Clients []ClientConfig
 
-	// Listen is the UDP address to listen on. If it is empty, the node listens
-	// on its own address in Members.
+	// Listen is the UDP address to listen on. If it is empty, the node's own
+	// address in Members decides. An IP address is taken as it is. For a host
+	// name the node listens on all addresses, unless the group is on loopback
+	// or shares the port on this host; docs/network.md has the rules.
 	Listen string
-	// Conn is a socket to use instead of listening. It stays the caller's to
-	// close, after the node.
+	// Conn is a socket to use instead of listening, and then the only one. It
+	// stays the caller's to close, after the node.
 	Conn net.PacketConn
 
 	// Logger gets warnings about peers and errors in the group's
@@ -182,7 +184,7 @@ func peersOf(self Key, members []Member) ([]Member, error) {
 		if seen[m.Key] = true; m.Key == self {
 			continue
 		}
-		if _, _, err := transport.SplitAddress(m.Addr); err != nil {
+		if _, _, err := address.Split(m.Addr); err != nil {
 			return nil, fmt.Errorf("member %v: %w", m.Key, err)
 		}
 		peers = append(peers, m)
@@ -190,15 +192,23 @@ func peersOf(self Key, members []Member) ([]Member, error) {
 	return peers, nil
 }
 
-// listenAddress returns where a node without a Conn listens.
-func (c Config) listenAddress() (string, error) {
+// listen opens the sockets of a node without a Conn.
+func (c Config) listen(peers []Member) ([]net.PacketConn, error) {
 	if c.Listen != "" {
-		return c.Listen, nil
+		conn, err := net.ListenPacket("udp", c.Listen)
+		if err != nil {
+			return nil, err
+		}
+		return []net.PacketConn{conn}, nil
+	}
+	var others []string
+	for _, m := range peers {
+		others = append(others, m.Addr)
 	}
 	for _, m := range c.Members {
 		if m.Key == KeyOf(c.Key) && m.Addr != "" {
-			return m.Addr, nil
+			return address.Listen(m.Addr, others)
 		}
 	}
-	return "", errors.New("nowhere to listen: set Listen or Conn, or list this node in Members")
+	return nil, errors.New("nowhere to listen: set Listen or Conn, or list this node in Members")
 }

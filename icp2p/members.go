@@ -56,8 +56,9 @@ type PeerStatus struct {
 	RTT time.Duration
 	// Err says why the peer is not connected: what is wrong with a silent
 	// connection, or why the last one failed or ended. For a connected peer it
-	// names the clients that cannot use the connection because the two nodes'
-	// Clients disagree; the others work.
+	// says that its key or this node's runs twice, or names the clients that
+	// cannot use the connection because the two nodes' Clients disagree; the
+	// others work.
 	Err error
 }
 
@@ -73,21 +74,19 @@ func (n *Node) Peers() []PeerStatus {
 }
 
 func (n *Node) statusOf(key Key) PeerStatus {
-	l := n.links[key]
-	if l == nil {
-		return PeerStatus{Key: key, Err: n.transport.Err(key)}
+	s, l := n.transport.Status(key), n.links[key]
+	if s.Connected && l == nil { // the clients are about to start on it
+		return PeerStatus{Key: key}
+	} else if s.Connected {
+		s.Err = errors.Join(l.mismatch, s.Err)
 	}
-	rtt := l.Conn.ConnectionStats().SmoothedRTT
-	if err := l.Trouble(); err != nil {
-		return PeerStatus{Key: key, Silent: true, RTT: rtt, Err: err}
-	}
-	return PeerStatus{Key: key, Connected: true, RTT: rtt, Err: l.mismatch}
+	return PeerStatus{Key: key, Connected: s.Connected, Silent: s.Silent, RTT: s.RTT, Err: s.Err}
 }
 
 // WaitForPeers waits until every other member is connected, and is a way to
-// check a new group: it fails at once on a peer whose Clients disagree, and if
-// ctx ends first, it says what kept each peer away. A fault-tolerant protocol
-// must not wait for it.
+// check a new group: it fails at once on a connected peer that has an Err, and
+// if ctx ends first, it says what kept each peer away. A fault-tolerant
+// protocol must not wait for it.
 func (n *Node) WaitForPeers(ctx context.Context) error {
 	for {
 		n.mu.Lock()

@@ -111,7 +111,7 @@ func TestMTUShrinksTowardsAPeerThatIsListedElsewhere(t *testing.T) {
 		discover(g, sender.node, receiver.node, a, 7)
 		receiver.vote(100 * time.Millisecond)
 		g.towards(a, 7, func(p *path) { p.mtu = 1300 })
-		t.Log("it took", receiver.waitFor(40*time.Second, sender.sendMany("m", 1, 5000, true)[0]))
+		t.Log("it took", receiver.waitFor(10*time.Second, sender.sendMany("m", 1, 5000, true)[0]))
 	})
 }
 

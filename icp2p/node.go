@@ -26,8 +26,8 @@ type Node struct {
 	key        Key
 	log        *slog.Logger
 	clients    []*Client
-	conn       net.PacketConn
-	ownsConn   bool
+	conns      []net.PacketConn
+	ownsConns  bool
 	transport  *transport.Transport
 	registry   prometheus.Registerer // nil unless the metrics are registered
 	rejections *prometheus.CounterVec
@@ -72,7 +72,7 @@ func (n *Node) start(config Config) error {
 	if err != nil {
 		return err
 	}
-	if err := n.listen(config); err != nil {
+	if err := n.listen(config, peers); err != nil {
 		return err
 	}
 	for i, limits := range clients {
@@ -84,7 +84,9 @@ func (n *Node) start(config Config) error {
 	}
 	n.transport, err = transport.New(transport.Config{
 		Key:       config.Key,
-		Conn:      n.conn,
+		Conn:      n.conns[0],
+		MoreConns: n.conns[1:],
+		Outlets:   n.ownsConns,
 		Clients:   clients,
 		Logger:    n.log,
 		Serve:     n.serve,
@@ -105,19 +107,16 @@ func (n *Node) start(config Config) error {
 	return nil
 }
 
-func (n *Node) listen(config Config) error {
-	if n.conn = config.Conn; n.conn != nil {
-		if config.Listen != "" {
-			return errors.New("both Listen and Conn are set")
-		}
-		return nil
+func (n *Node) listen(config Config, peers []Member) (err error) {
+	switch {
+	case config.Conn == nil:
+		n.conns, err = config.listen(peers)
+		n.ownsConns = true
+	case config.Listen != "":
+		err = errors.New("both Listen and Conn are set")
+	default:
+		n.conns = []net.PacketConn{config.Conn}
 	}
-	address, err := config.listenAddress()
-	if err != nil {
-		return err
-	}
-	n.conn, err = net.ListenPacket("udp", address)
-	n.ownsConn = err == nil
 	return err
 }
 
@@ -150,8 +149,8 @@ func (n *Node) Client(name string) *Client {
 	return nil
 }
 
-// Addr returns the address that the node listens on.
-func (n *Node) Addr() net.Addr { return n.conn.LocalAddr() }
+// Addr returns the address that the node listens on, or the first of several.
+func (n *Node) Addr() net.Addr { return n.conns[0].LocalAddr() }
 
 // Close closes the clients and the connections. It does not wait for messages
 // to arrive. Closing twice is harmless.
@@ -173,8 +172,10 @@ func (n *Node) Close() error {
 	for _, c := range n.clients {
 		errs = append(errs, c.Close())
 	}
-	if n.ownsConn {
-		errs = append(errs, n.conn.Close())
+	if n.ownsConns {
+		for _, conn := range n.conns {
+			errs = append(errs, conn.Close())
+		}
 	}
 	return errors.Join(errs...)
 }

@@ -2,121 +2,107 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
 
+	"github.com/quic-go/quic-go"
+
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/address"
 )
 
-// A dialer is the state of the dials to one peer. It belongs to peer.run.
-type dialer struct {
-	ctx      context.Context // of the dials under way; nil if there are none
-	stop     context.CancelFunc
-	last     time.Time
-	attempts int
-	met      bool // there has been a connection
-	running  atomic.Int32
+var errNoAnswer = errors.New("no answer: the node is down or elsewhere, or the path does not carry UDP packets of 1,200 bytes both ways")
+
+// A dial is one attempt to connect.
+type dial struct {
+	book   *address.Book
+	target netip.AddrPort
+	ctx    context.Context // ends with the attempt
+	cancel context.CancelFunc
+
+	began time.Time
+	heard atomic.Pointer[time.Time] // last, if ever
+	rtt   atomic.Int64              // a time.Duration
 }
 
-func (d *dialer) cancel() {
-	if d.ctx != nil {
-		d.stop()
-		d.ctx = nil
+type dialKey struct{}
+
+func (d *dial) ended() bool { return d.ctx.Err() != nil }
+
+func (d *dial) hear() { d.heard.Store(new(time.Now())) }
+
+// progress reports whether the handshake is moving, or has long been stuck.
+func (d *dial) progress() (moving, stuck bool) {
+	heard := d.heard.Load()
+	if heard == nil {
+		return false, time.Since(d.began) >= stuckDial
 	}
+	quiet, step := time.Since(*heard), stepTime(time.Duration(d.rtt.Load()))
+	return quiet < step, quiet >= max(stuckDial, 2*step)
 }
 
-// dialSoon starts a dial if one is due, and returns the time until the next.
-//
-// When a whole group starts, handshakes slow each other, and more dials would
-// keep any from finishing. So until the first connection, a dial waits while a
-// handshake or a hello is under way. Later it does not, since that could be the
-// remains of one that an outage broke off.
-func (p *peer) dialSoon(greeting bool) time.Duration {
-	d := &p.dialer
-	since := time.Since(d.last)
-	if since < dialInterval {
-		return dialInterval - since
-	}
-	if !d.met && since < maxDialPause && (greeting || p.handshakes.pending.Load() > 0) {
-		return dialInterval / 4
-	}
-	d.last = time.Now()
-	if d.running.Load() >= maxDials {
-		return dialInterval
-	}
-	if d.ctx == nil {
-		d.ctx, d.stop = context.WithCancel(p.ctx)
-	}
-	ctx, attempt := d.ctx, d.attempts
-	d.attempts++
-	d.running.Add(1)
+// stepTime is how long the next step of a handshake or of the hellos may take,
+// before an outage is the likelier cause.
+func stepTime(rtt time.Duration) time.Duration { return max(dialInterval, 3*rtt) }
+
+func (p *peer) startDial(book *address.Book, target netip.AddrPort) *dial {
+	d := &dial{book: book, target: target, began: time.Now()}
+	d.ctx, d.cancel = context.WithCancel(context.WithValue(p.ctx, dialKey{}, d))
 	p.tasks.Go(func() {
-		defer d.running.Add(-1)
-		address := *p.address.Load()
-		if err := p.dial(ctx, address, attempt); err != nil && ctx.Err() == nil {
-			p.failed(fmt.Errorf("dialling %s: %w", address, err))
+		defer d.cancel()
+		if conn, err := p.connect(d.ctx, target); err == nil {
+			book.Failed(target, nil)
+			p.offer(p.dialled, conn)
+		} else if d.ctx.Err() == nil {
+			p.dialFailed(d, err)
 		}
 	})
-	return dialInterval
+	return d
 }
 
-func (p *peer) dial(ctx context.Context, address string, attempt int) error {
+func (p *peer) connect(ctx context.Context, target netip.AddrPort) (*quic.Conn, error) {
 	t := p.transport
-	target, err := resolve(ctx, address, t.config.Conn.LocalAddr(), attempt)
+	socket, err := t.sockets.towards(target.Addr())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	p.resolved.Store(&target)
-	conn, err := t.quic.Dial(ctx, net.UDPAddrFromAddrPort(target), tlsConfig(t.cert, p.admit), t.quicConfig)
-	if err == nil {
-		p.offer(p.dialled, conn)
+	conn, err := socket.Dial(ctx, net.UDPAddrFromAddrPort(target), tlsConfig(t.cert, p.admit), t.quicConfig)
+	if from := socket.Conn.LocalAddr(); err != nil && !address.Reaches(from, target.Addr()) {
+		err = fmt.Errorf("the socket that this node was given, at %v, cannot reach it: %w", from, err)
 	}
-	return err
+	return conn, err
+}
+
+func (p *peer) dialFailed(d *dial, err error) {
+	if _, unanswered := errors.AsType[*quic.IdleTimeoutError](err); unanswered {
+		err = errNoAnswer
+	} else if strings.Contains(err.Error(), syscall.EMSGSIZE.Error()) { // quic-go keeps only the text
+		err = fmt.Errorf("the interface's MTU is too small for QUIC's UDP packets of 1,200 bytes: %w", err)
+	}
+	d.book.Failed(d.target, err)
+	p.undialled(d.book)
+}
+
+// undialled records what a book knows of why there is no connection.
+func (p *peer) undialled(book *address.Book) {
+	if err := book.Err(); err != nil && book == p.book.Load() {
+		p.failed(err)
+	}
 }
 
 func (p *peer) admit(key broadcast.Key) error {
-	if key != p.key {
-		p.transport.config.Rejected(WrongKey)
-		return fmt.Errorf("the node there has the key %v", key)
+	if key == p.key {
+		return nil
 	}
-	return nil
-}
-
-// resolve looks a name up afresh for each attempt, and goes round those of its
-// addresses that the local socket can reach.
-func resolve(ctx context.Context, address string, local net.Addr, attempt int) (netip.AddrPort, error) {
-	if literal, err := netip.ParseAddrPort(address); err == nil {
-		return netip.AddrPortFrom(literal.Addr().Unmap(), literal.Port()), nil
+	p.transport.config.Rejected(WrongKey)
+	if key == p.transport.key {
+		return errors.New("the address leads to this node itself, or to another with its key")
 	}
-	host, port, err := SplitAddress(address)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	network := "ip"
-	if bound, err := netip.ParseAddrPort(local.String()); err == nil && bound.Addr().Is4() {
-		network = "ip4"
-	} else if err == nil && !bound.Addr().IsUnspecified() {
-		network = "ip6"
-	}
-	ips, err := net.DefaultResolver.LookupNetIP(ctx, network, host)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	return netip.AddrPortFrom(ips[attempt%len(ips)].Unmap(), port), nil
-}
-
-// SplitAddress checks the form of a member's address.
-func SplitAddress(address string) (host string, port uint16, err error) {
-	host, service, err := net.SplitHostPort(address)
-	if err != nil {
-		return "", 0, err
-	}
-	numbered, err := netip.ParseAddrPort("0.0.0.0:" + service)
-	if err != nil || numbered.Port() == 0 || host == "" {
-		return "", 0, fmt.Errorf("address %q: want a host and a port from 1 to 65535", address)
-	}
-	return host, numbered.Port(), nil
+	return fmt.Errorf("the node there has the key %v", key)
 }

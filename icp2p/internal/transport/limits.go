@@ -23,12 +23,17 @@ const (
 	// deafFactor stretches that time while the peer's packets still arrive,
 	// because its acknowledgements may be queueing behind them.
 	deafFactor = 4
-	// A link that has needed probes lossyStumbles times within lossyWindow gets
+	// A link that has needed probes or a new connection lossyStumbles times within lossyWindow gets
 	// lossyFactor times the patience. It will probably recover again, and a new
 	// connection would fare no better.
 	lossyStumbles = 4
 	lossyWindow   = 30 * time.Second
-	lossyFactor   = 4
+	lossyFactor   = 8
+	// A connection whose acknowledgements are overdue is pinged within
+	// prodInterval of each Watch, at most maxProds times: each takes a stream.
+	// With room in its congestion window it then resumes as soon as the path.
+	prodInterval = 200 * time.Millisecond
+	maxProds     = 64
 	// A connection in trouble is closed after troubleRoundTrips, within these
 	// bounds, even if no other has come. What it has yet to send pins memory,
 	// and a peer that cannot be dialled learns only so that it must dial.
@@ -49,21 +54,38 @@ const (
 
 	// dialInterval separates dials to a peer that is not connected. They
 	// overlap, so a handshake's own back-off does not decide when a link
-	// resumes.
-	dialInterval = time.Second
+	// resumes. After a slow connection it is four of its round trips, up to
+	// maxDialInterval, lest the dials fill a thin link.
+	dialInterval    = time.Second
+	maxDialInterval = 20 * time.Second
+	// stuckDial is how long a dial may hear nothing before it is said to have
+	// failed, and makes room for newer ones.
+	stuckDial = 2400 * time.Millisecond
 	// handshakeIdleTimeout ends a handshake that hears nothing. Twice as long
-	// ends any.
-	handshakeIdleTimeout = 3 * time.Second
+	// ends any. It allows for a few kB at 10 kbit/s, sent more than once.
+	handshakeIdleTimeout = 10 * time.Second
+	// crowdedHandshakeIdleTimeout replaces it once a third of a quota is in use.
+	crowdedHandshakeIdleTimeout = 3 * time.Second
 	// maxDialPause bounds how long a peer's handshakes put off a dial to it,
 	// since anybody can begin one from its address.
-	maxDialPause = 2 * handshakeIdleTimeout
+	maxDialPause = 6 * time.Second
 	// maxDials bounds the overlapping dials to one peer.
 	maxDials = 4
+	// maxOutlets bounds the sockets that are opened only to dial from.
+	maxOutlets = 4
 	// helloTimeout bounds the exchange of hellos.
-	helloTimeout = 5 * time.Second
-	// duplicateWindow is how long after one connection another, from the same
-	// incarnation, is taken for the second of two simultaneous dials.
-	duplicateWindow = time.Second
+	helloTimeout = 2 * handshakeIdleTimeout
+
+	// pingSlack is the least that the answer to a ping may take beyond a round
+	// trip: QUIC delays an acknowledgement by up to 25 ms. maxPingWait bounds
+	// the whole wait, which holds up a node that restarts at another address.
+	pingSlack   = 60 * time.Millisecond
+	maxPingWait = 5 * time.Second
+	// maxRivals bounds the incarnations of a peer that are remembered as having
+	// lost their place.
+	maxRivals = 8
+	// twinMemory is how long a twin is reported after its last dial.
+	twinMemory = 5 * time.Second
 
 	// A peer may replace its connection reconnectBurst times, and then once
 	// per reconnectInterval. Each time costs this node a resync.
@@ -79,6 +101,8 @@ const (
 	memberHandshakesPerSecond   = 10
 	strangerHandshakes          = 32
 	strangerHandshakesPerSecond = 50
+	// One host that has proven its address gets one of so many shares of that.
+	strangerShares = 4
 )
 
 func quicConfig(clients []wire.Client) *quic.Config {

@@ -16,6 +16,7 @@ const (
 	codeShutdown quic.ApplicationErrorCode = iota
 	codeSuperseded
 	codeRefused
+	codeTwin
 )
 
 // A Link is an authenticated connection on which hellos have been exchanged.
@@ -27,16 +28,38 @@ type Link struct {
 	since    time.Time
 	served   chan struct{} // closed when Config.Serve has returned
 	troubled bool          // as Watch last saw it
+	prods    int           // since acknowledgements became overdue
 	hopeless atomic.Bool   // its trouble has lasted too long
+	// doubted is set while the peer may yet turn this node away as a twin.
+	doubted atomic.Bool
+	// contested says that the link before this one has been pinged, and
+	// outlived that it answered.
+	contested, outlived bool
 }
 
 // Refuse closes the connection because of err, which the peer gets to see.
 func (l *Link) Refuse(err error) { hangUp(l.Conn, codeRefused, err.Error()) }
 
 // answers reports whether the link works, as far as is known at this instant.
-func (l *Link) answers() bool { return open(l.Conn) && l.Trouble() == nil }
+func (l *Link) answers() bool { return open(l.Conn) && pulseOf(l.Conn).err() == nil }
 
 func (l *Link) rtt() time.Duration { return l.Conn.ConnectionStats().SmoothedRTT }
+
+// A greeting is a connection that waits for its hello, or for its turn.
+type greeting struct {
+	conn  *quic.Conn
+	since time.Time
+}
+
+func (g greeting) waiting() bool { return open(g.conn) }
+
+// moving is false for one that was probably caught by an outage, and whose
+// probes have backed off.
+func (g greeting) moving() bool {
+	return g.waiting() && time.Since(g.since) < stepTime(g.conn.ConnectionStats().SmoothedRTT)
+}
+
+func open(conn *quic.Conn) bool { return conn != nil && conn.Context().Err() == nil }
 
 func hangUp(conn *quic.Conn, code quic.ApplicationErrorCode, reason string) {
 	guardOf(conn)                         // ends a stall, for which closing would wait

@@ -15,24 +15,27 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/address"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // A peer is the goroutine that decides which connection to one member stands.
 type peer struct {
-	transport  *Transport
-	key        broadcast.Key
-	leads      bool // this node does, that is
-	log        *slog.Logger
-	handshakes *quota
-	reconnects *rate.Limiter
-	complaints rate.Sometimes
-	troubles   rate.Sometimes
+	transport    *Transport
+	key          broadcast.Key
+	leads        bool // this node does, that is
+	log          *slog.Logger
+	handshakes   *quota
+	reconnects   *rate.Limiter
+	complaints   rate.Sometimes
+	troubles     rate.Sometimes
+	twinWarnings rate.Sometimes
 
-	address  atomic.Pointer[string]
-	resolved atomic.Pointer[netip.AddrPort]
+	book     atomic.Pointer[address.Book]
+	lastSeen atomic.Pointer[netip.AddrPort] // where the last link came from
 	link     atomic.Pointer[Link]
 	err      atomic.Pointer[error]
+	twin     atomic.Pointer[sighting]
 
 	ctx   context.Context
 	stop  context.CancelFunc
@@ -42,28 +45,37 @@ type peer struct {
 	greeted           chan *Link
 	nudged            chan struct{}
 
-	dialer dialer
+	dialer    dialer
+	lastPulse *pulse
+	rivals    []uint64 // see rememberRival
 }
 
 func startPeer(t *Transport, m broadcast.Member) *peer {
 	p := &peer{
-		transport:  t,
-		key:        m.Key,
-		leads:      bytes.Compare(t.key[:], m.Key[:]) < 0,
-		log:        t.config.Logger.With("peer", m.Key),
-		handshakes: newQuota(memberHandshakes, memberHandshakesPerSecond),
-		reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
-		complaints: rate.Sometimes{Interval: warningInterval},
-		troubles:   rate.Sometimes{Interval: warningInterval},
-		accepted:   make(chan *quic.Conn),
-		dialled:    make(chan *quic.Conn),
-		greeted:    make(chan *Link),
-		nudged:     make(chan struct{}, 1),
+		transport:    t,
+		key:          m.Key,
+		leads:        bytes.Compare(t.key[:], m.Key[:]) < 0,
+		log:          t.config.Logger.With("peer", m.Key),
+		handshakes:   newQuota(memberHandshakes, memberHandshakesPerSecond),
+		reconnects:   rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
+		complaints:   rate.Sometimes{Interval: warningInterval},
+		troubles:     rate.Sometimes{Interval: warningInterval},
+		twinWarnings: rate.Sometimes{Interval: warningInterval},
+		accepted:     make(chan *quic.Conn),
+		dialled:      make(chan *quic.Conn),
+		greeted:      make(chan *Link),
+		nudged:       make(chan struct{}, 1),
 	}
-	p.address.Store(&m.Addr)
+	p.setAddress(m.Addr)
 	p.ctx, p.stop = context.WithCancel(context.Background())
 	p.tasks.Go(p.run)
 	return p
+}
+
+func (p *peer) setAddress(listed string) {
+	if book := p.book.Load(); book == nil || book.String() != listed {
+		p.book.Store(address.NewBook(listed, p.transport.sockets.handy))
+	}
 }
 
 // offer hands a fresh connection to run.
@@ -88,46 +100,36 @@ func (p *peer) connected() bool {
 }
 
 func (p *peer) run() {
-	// The connections that wait for their hellos: one in each direction.
-	var inbound, outbound *quic.Conn
-	var outboundSince time.Time
+	var inbound, outbound greeting
 	for {
 		var redial <-chan time.Time
 		if p.connected() {
 			p.dialer.cancel()
 		} else {
-			redial = time.After(p.dialSoon(open(inbound) || open(outbound)))
+			redial = time.After(p.dialSoon(inbound, outbound))
 		}
 		select {
 		case <-redial:
 		case <-p.nudged:
 			p.review()
 		case conn := <-p.accepted:
-			if inbound != nil {
-				hangUp(inbound, codeSuperseded, "a newer connection arrived")
-			}
-			inbound = conn
-			p.tasks.Go(func() { p.greet(conn) })
+			p.await(&inbound, conn)
 		case conn := <-p.dialled:
 			p.dialer.cancel()
-			// One that has waited long for its hello was probably caught by an
-			// outage, and its probes have backed off.
-			patience := max(dialInterval, 3*conn.ConnectionStats().SmoothedRTT)
-			if p.connected() || open(outbound) && time.Since(outboundSince) < patience {
+			if p.connected() || outbound.moving() {
 				hangUp(conn, codeSuperseded, "already connected")
+			} else {
+				p.await(&outbound, conn)
+			}
+		case link := <-p.greeted:
+			if p.contest(link) {
 				continue
 			}
-			if outbound != nil {
-				hangUp(outbound, codeSuperseded, "a newer connection arrived")
-			}
-			outbound, outboundSince = conn, time.Now()
-			p.tasks.Go(func() { p.greet(conn) })
-		case link := <-p.greeted:
 			switch link.Conn {
-			case inbound:
-				inbound = nil
-			case outbound:
-				outbound = nil
+			case inbound.conn:
+				inbound = greeting{}
+			case outbound.conn:
+				outbound = greeting{}
 			}
 			p.consider(link)
 		case <-p.ctx.Done():
@@ -139,7 +141,14 @@ func (p *peer) run() {
 	}
 }
 
-func open(conn *quic.Conn) bool { return conn != nil && conn.Context().Err() == nil }
+// await makes conn the one connection of its direction that waits for a hello.
+func (p *peer) await(place *greeting, conn *quic.Conn) {
+	if place.conn != nil {
+		hangUp(place.conn, codeSuperseded, "a newer connection arrived")
+	}
+	*place = greeting{conn, time.Now()}
+	p.tasks.Go(func() { p.greet(conn) })
+}
 
 // consider makes link the peer's connection, unless the current one is to stay.
 func (p *peer) consider(link *Link) {
@@ -162,11 +171,24 @@ func (p *peer) consider(link *Link) {
 	if old != nil {
 		hangUp(old.Conn, codeSuperseded, "a newer connection arrived")
 		<-old.served
+		if old.Hello.Incarnation != link.Hello.Incarnation {
+			p.rememberRival(old)
+		}
 	}
-	link.since, p.dialer.met = time.Now(), true
+	from := address.Of(link.Conn.RemoteAddr())
+	if p.lastPulse != nil {
+		pulseOf(link.Conn).succeed(p.lastPulse)
+	}
+	p.lastPulse = pulseOf(link.Conn)
+	link.since, p.dialer.met, p.dialer.rtt = time.Now(), true, link.rtt()
+	p.book.Load().Worked(from)
+	p.lastSeen.Store(&from)
+	if last := p.err.Swap(nil); p.leads && last != nil && errors.Is(*last, errSpare) {
+		link.doubted.Store(true)
+	}
+	p.twin.Store(nil)
 	p.transport.adopt(link)
 	p.link.Store(link)
-	p.err.Store(nil)
 	p.log.Debug("connected", "address", link.Conn.RemoteAddr())
 	p.tasks.Go(func() {
 		p.refuse(link.Conn, p.transport.config.Serve(link))
@@ -182,7 +204,7 @@ func (p *peer) outranks(old, link *Link) bool {
 	case old.Hello.Incarnation != link.Hello.Incarnation:
 		return false
 	case p.leads:
-		return old.answers() && time.Since(old.since) < duplicateWindow
+		return old.answers() && time.Since(old.since) < stepTime(old.rtt()) // the second of two simultaneous dials
 	default:
 		return old.Hello.Generation > link.Hello.Generation
 	}
@@ -207,7 +229,11 @@ func (p *peer) failed(err error) {
 	} else if errors.Is(err, wire.ErrVersion) {
 		p.transport.config.Rejected(WrongVersion)
 	}
-	if !p.connected() {
+	if turnedAwayAsTwin(err) {
+		err = fmt.Errorf("%w: %w", errSpare, err)
+		p.sawTwin(err)
+		p.err.Store(&err)
+	} else if !p.connected() {
 		err = explain(err)
 		p.err.Store(&err)
 		p.complaints.Do(func() { p.log.Warn("not connected", "cause", err) })

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -21,14 +22,16 @@ var (
 // A pulse follows one connection's packets, to tell whether they get through.
 // It is a qlog trace, since quic-go says nowhere else what was acknowledged.
 type pulse struct {
-	guard *guard // sees the same events
+	guard      *guard // sees the same events
+	dial       *dial  // nil if the peer dialled
+	toldOfTwin atomic.Bool
 
 	mu sync.Mutex
 	// The last packet sent, the last that asks for an acknowledgement, and the
 	// highest that got one.
 	sent, asked, acked qlog.PacketNumber
 	hole               blackHole
-	stumbles           [lossyStumbles]time.Time // the last times that probes were answered
+	stumbles           stumbles
 
 	// check sets these, and packets clear them. No packet reads the clock.
 	unacked, unheard time.Time
@@ -36,8 +39,9 @@ type pulse struct {
 	troubledSince    time.Time
 }
 
-func newPulse(context.Context, bool, quic.ConnectionID) qlogwriter.Trace {
-	return &pulse{sent: -1, asked: -1, acked: -1}
+func newPulse(ctx context.Context, _ bool, _ quic.ConnectionID) qlogwriter.Trace {
+	d, _ := ctx.Value(dialKey{}).(*dial)
+	return &pulse{dial: d, sent: -1, asked: -1, acked: -1}
 }
 
 func pulseOf(conn *quic.Conn) *pulse { return conn.QlogTrace().(*pulse) }
@@ -56,6 +60,12 @@ func (p *pulse) RecordEvent(event qlogwriter.Event) {
 	case qlog.PacketReceived:
 		if e.Header.PacketType == qlog.PacketType1RTT {
 			p.packetReceived(e.Frames)
+		} else if p.dial != nil {
+			p.dial.hear()
+		}
+	case qlog.MetricsUpdated:
+		if p.dial != nil && e.LatestRTT > 0 {
+			p.dial.rtt.Store(int64(e.LatestRTT))
 		}
 	case qlog.PTOCountUpdated:
 		p.probed(e.PTOCount)
@@ -68,8 +78,7 @@ func (p *pulse) probed(times uint32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.hole.round++; times == 0 {
-		copy(p.stumbles[:], p.stumbles[1:])
-		p.stumbles[len(p.stumbles)-1] = time.Now()
+		p.stumbles.add()
 	}
 }
 
@@ -104,8 +113,13 @@ func (p *pulse) packetReceived(frames []qlog.Frame) {
 	defer p.mu.Unlock()
 	p.unheard = time.Time{}
 	for _, f := range frames {
-		if ack, ok := f.Frame.(*qlog.AckFrame); ok {
-			p.acknowledged(ack)
+		switch frame := f.Frame.(type) {
+		case *qlog.AckFrame:
+			p.acknowledged(frame)
+		case *qlog.ResetStreamFrame:
+			if frame.ErrorCode == resetForTwin {
+				p.toldOfTwin.Store(true)
+			}
 		}
 	}
 }
@@ -122,14 +136,21 @@ func (p *pulse) acknowledged(ack *qlog.AckFrame) {
 	}
 }
 
-// check looks for trouble, and returns it with how long it has lasted.
-func (p *pulse) check(now time.Time, rtt time.Duration) (time.Duration, error) {
+// A finding is what check makes of a connection.
+type finding struct {
+	stalled bool // acknowledgements are overdue, if not yet for long enough
+	trouble error
+	lasted  time.Duration
+}
+
+func (p *pulse) check(now time.Time, rtt time.Duration) finding {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	owed := p.asked > p.acked
 	unacked, unheard := stopwatch(&p.unacked, owed, now), stopwatch(&p.unheard, owed, now)
-	patience := max(minSilence, 3*rtt)
-	if now.Sub(p.stumbles[0]) < lossyWindow {
+	overdue := max(minSilence, 3*rtt)
+	patience := overdue
+	if p.stumbles.frequent(now) {
 		patience *= lossyFactor
 	}
 	switch {
@@ -137,10 +158,31 @@ func (p *pulse) check(now time.Time, rtt time.Duration) (time.Duration, error) {
 		p.trouble = errSilent
 	case p.hole.found():
 		p.trouble = errNarrow
-	case unacked >= deafFactor*patience:
+	case unacked >= max(patience, deafFactor*overdue):
 		p.trouble = errDeaf
 	}
-	return stopwatch(&p.troubledSince, p.trouble != nil, now), p.trouble
+	return finding{unacked >= overdue, p.trouble, stopwatch(&p.troubledSince, p.trouble != nil, now)}
+}
+
+// stumbles are the last times that a path came back after losing all packets.
+type stumbles [lossyStumbles]time.Time
+
+func (s *stumbles) add() {
+	copy(s[:], s[1:])
+	s[len(s)-1] = time.Now()
+}
+
+func (s *stumbles) frequent(now time.Time) bool { return now.Sub(s[0]) < lossyWindow }
+
+// succeed carries on from the connection before, whose end is a stumble too.
+func (p *pulse) succeed(before *pulse) {
+	before.mu.Lock()
+	stumbles := before.stumbles
+	before.mu.Unlock()
+	stumbles.add()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stumbles = stumbles
 }
 
 // stopwatch returns for how long it has been called with running set.
@@ -160,4 +202,11 @@ func (p *pulse) err() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.trouble
+}
+
+// numbers returns the last packet sent, and the highest acknowledged.
+func (p *pulse) numbers() (sent, acked qlog.PacketNumber) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.sent, p.acked
 }

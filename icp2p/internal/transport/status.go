@@ -1,7 +1,9 @@
 package transport
 
 import (
+	"errors"
 	"fmt"
+	"math/rand/v2"
 	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
@@ -21,12 +23,26 @@ func (t *Transport) Watch(now time.Time) {
 
 func (p *peer) watch(link *Link, now time.Time) {
 	rtt := link.rtt()
-	lasted, trouble := pulseOf(link.Conn).check(now, rtt)
-	if lasted >= min(max(minTrouble, troubleRoundTrips*rtt), maxTrouble) {
+	found := pulseOf(link.Conn).check(now, rtt)
+	if !found.stalled {
+		link.prods = 0
+	} else if link.prods < maxProds {
+		// At a random moment, so as not to keep step with a blinking link.
+		link.prods++
+		time.AfterFunc(rand.N(prodInterval), func() { link.signal(resetToPing) })
+	}
+	if found.lasted >= min(max(minTrouble, troubleRoundTrips*rtt), maxTrouble) {
 		link.hopeless.Store(true)
 		p.nudge()
 	}
-	if troubled := trouble != nil; troubled != link.troubled {
+	if pulseOf(link.Conn).toldOfTwin.Load() {
+		p.nudge()
+	}
+	if link.doubted.Load() && now.Sub(link.since) > minSilence+3*rtt {
+		link.doubted.Store(false)
+		p.nudge()
+	}
+	if troubled := found.trouble != nil; troubled != link.troubled {
 		link.troubled = troubled
 		p.nudge()
 	}
@@ -38,7 +54,10 @@ func (p *peer) review() {
 	if link == nil {
 		return
 	}
-	switch trouble := link.Trouble(); {
+	if pulseOf(link.Conn).toldOfTwin.Swap(false) {
+		p.sawTwin(errOwnTwin)
+	}
+	switch trouble := pulseOf(link.Conn).err(); {
 	case trouble != nil && link.hopeless.Swap(false):
 		link.Refuse(fmt.Errorf("giving up the connection: %w", trouble))
 	case trouble != nil:
@@ -48,16 +67,39 @@ func (p *peer) review() {
 	}
 }
 
-// Trouble returns why the link carries nothing at present, or nil if it works.
-func (l *Link) Trouble() error { return pulseOf(l.Conn).err() }
+// A Status is what is known of a peer.
+type Status struct {
+	// Connected says that there is a link that works, and Silent that there is
+	// one in trouble.
+	Connected, Silent bool
+	RTT               time.Duration
+	// Err says what is wrong, or why the last connection failed or ended. Of a
+	// connected peer it reports twins.
+	Err error
+}
 
-// Err returns why the last connection to a peer failed or ended, or nil if
-// there is one now or none has failed yet.
-func (t *Transport) Err(key broadcast.Key) error {
-	if p := t.peer(key); p != nil {
-		if err := p.err.Load(); err != nil {
-			return *err
-		}
+// Status returns the status of a peer.
+func (t *Transport) Status(key broadcast.Key) (s Status) {
+	p := t.peer(key)
+	if p == nil {
+		return s
 	}
-	return nil
+	if err := p.err.Load(); err != nil {
+		s.Err = *err
+	}
+	link := p.link.Load()
+	switch {
+	case link == nil || !open(link.Conn) && !link.doubted.Load():
+		return s
+	case link.doubted.Load():
+		return Status{Err: errSpare}
+	}
+	if trouble := pulseOf(link.Conn).err(); trouble != nil {
+		return Status{Silent: true, RTT: link.rtt(), Err: errors.Join(trouble, s.Err)}
+	}
+	s = Status{Connected: true, RTT: link.rtt()}
+	if twin := p.twin.Load(); twin != nil && time.Since(twin.at) < twinMemory+4*s.RTT {
+		s.Err = twin.err
+	}
+	return s
 }

@@ -10,10 +10,12 @@ import (
 	"context"
 	"crypto/ed25519"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 
@@ -28,6 +30,7 @@ const (
 	NotMember         wire.Reason = "not_a_member"
 	WrongKey          wire.Reason = "wrong_key"
 	WrongVersion      wire.Reason = "wrong_version"
+	DuplicateKey      wire.Reason = "duplicate_key"
 	TooManyHandshakes wire.Reason = "too_many_handshakes"
 	TooManyReconnects wire.Reason = "too_many_reconnects"
 )
@@ -38,6 +41,10 @@ type Config struct {
 	Conn    net.PacketConn
 	Clients []wire.Client
 	Logger  *slog.Logger
+	// MoreConns are further sockets to listen on, if any.
+	MoreConns []net.PacketConn
+	// Outlets allows sockets to be opened to dial what those cannot reach.
+	Outlets bool
 	// Serve uses a link, and must return soon after its connection closes. If
 	// it returns first, the connection is closed with its error. For one peer,
 	// a call starts only after the one before has returned.
@@ -53,7 +60,7 @@ type Transport struct {
 	config      Config
 	key         broadcast.Key
 	cert        tls.Certificate
-	quic        *quic.Transport
+	sockets     sockets
 	quicConfig  *quic.Config
 	incarnation uint64
 	generation  atomic.Uint64
@@ -62,8 +69,9 @@ type Transport struct {
 	groupKnown  chan struct{}
 	closing     chan struct{}
 
-	mu    sync.Mutex
-	peers map[broadcast.Key]*peer
+	mu     sync.Mutex
+	peers  map[broadcast.Key]*peer
+	shares map[netip.Prefix]*quota
 }
 
 // New listens on config.Conn. Handshakes wait for the first call of SetPeers,
@@ -84,21 +92,28 @@ func New(config Config) (*Transport, error) {
 		quicConfig:  quicConfig(config.Clients),
 		incarnation: rand.Uint64(),
 		strangers:   newQuota(strangerHandshakes, strangerHandshakesPerSecond),
+		shares:      map[netip.Prefix]*quota{},
 		groupKnown:  make(chan struct{}),
 		closing:     make(chan struct{}),
 	}
 	t.quicConfig.Tracer = t.trace
-	t.quic = &quic.Transport{
-		Conn:                config.Conn,
-		StatelessResetKey:   reset,
-		VerifySourceAddress: t.mustProveAddress,
-		ConnContext:         t.admitHandshake,
+	t.sockets.mayOpen = config.Outlets
+	accepting := t.quicConfig.Clone()
+	accepting.GetConfigForClient = t.configFor
+	for _, conn := range append([]net.PacketConn{config.Conn}, config.MoreConns...) {
+		socket := &quic.Transport{
+			Conn:                conn,
+			StatelessResetKey:   reset,
+			VerifySourceAddress: t.mustProveAddress,
+			ConnContext:         t.admitHandshake,
+		}
+		listener, err := socket.Listen(tlsConfig(cert, t.admitMember), accepting)
+		if err != nil {
+			return nil, errors.Join(err, t.Close())
+		}
+		t.sockets.listening = append(t.sockets.listening, socket)
+		t.accepting.Go(func() { t.accept(listener) })
 	}
-	listener, err := t.quic.Listen(tlsConfig(cert, t.admitMember), t.quicConfig)
-	if err != nil {
-		return nil, err
-	}
-	t.accepting.Go(func() { t.accept(listener) })
 	return t, nil
 }
 
@@ -148,7 +163,7 @@ func (t *Transport) SetPeers(members []broadcast.Member) {
 		if p == nil {
 			p = startPeer(t, m)
 		}
-		p.address.Store(&m.Addr)
+		p.setAddress(m.Addr)
 		t.peers[m.Key] = p
 	}
 	t.mu.Unlock()
@@ -160,11 +175,11 @@ func (t *Transport) SetPeers(members []broadcast.Member) {
 	}
 }
 
-// Close ends all connections, and leaves Config.Conn open.
+// Close ends all connections, and leaves the sockets of its Config open.
 func (t *Transport) Close() error {
 	close(t.closing)
 	t.SetPeers(nil)
-	err := t.quic.Close()
+	err := t.sockets.close()
 	t.accepting.Wait()
 	return err
 }

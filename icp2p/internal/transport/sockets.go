@@ -1,0 +1,69 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/quic-go/quic-go"
+
+	"github.com/slotcast/slotcast/icp2p/internal/address"
+)
+
+// sockets are those that a node listens on, and its outlets: sockets that it
+// opens to dial what the others cannot reach, and that accept no connection.
+type sockets struct {
+	listening []*quic.Transport
+	mayOpen   bool
+
+	mu      sync.Mutex
+	outlets []*quic.Transport
+}
+
+func reaching(among []*quic.Transport, target netip.Addr) *quic.Transport {
+	if i := slices.IndexFunc(among, func(s *quic.Transport) bool { return address.Reaches(s.Conn.LocalAddr(), target) }); i >= 0 {
+		return among[i]
+	}
+	return nil
+}
+
+// handy reports whether target needs no outlet.
+func (s *sockets) handy(target netip.Addr) bool { return reaching(s.listening, target) != nil }
+
+// towards returns the socket from which to dial target.
+func (s *sockets) towards(target netip.Addr) (*quic.Transport, error) {
+	if socket := reaching(s.listening, target); socket != nil {
+		return socket, nil
+	}
+	if !s.mayOpen {
+		return s.listening[0], nil // it may be more than it seems
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if socket := reaching(s.outlets, target); socket != nil {
+		return socket, nil
+	}
+	if len(s.outlets) == maxOutlets {
+		return nil, errors.New("no socket of this host reaches it")
+	}
+	conn, err := address.Outlet(target)
+	if err != nil {
+		return nil, fmt.Errorf("this host has no socket for that kind of address: %w", err)
+	}
+	s.outlets = append(s.outlets, &quic.Transport{Conn: conn, StatelessResetKey: s.listening[0].StatelessResetKey})
+	return s.outlets[len(s.outlets)-1], nil
+}
+
+// close is called when no dial is left.
+func (s *sockets) close() error {
+	var errs []error
+	for _, socket := range s.listening {
+		errs = append(errs, socket.Close())
+	}
+	for _, socket := range s.outlets {
+		errs = append(errs, socket.Close(), socket.Conn.Close())
+	}
+	return errors.Join(errs...)
+}
