@@ -103,7 +103,7 @@ groups:
 
       # Members that change their lists one by one disagree for a while.
       - alert: Icp2pMembersDisagree
-        expr: rate(icp2p_rejections_total{reason=~"not_a_member|wrong_key|wrong_version"}[1m]) > 0
+        expr: rate(icp2p_rejections_total{reason=~"not_a_member|wrong_key|duplicate_key|wrong_version"}[1m]) > 0
         for: 2m
         labels: {severity: warning}
         annotations:
