@@ -277,3 +277,22 @@ func TestBadConfigIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestEndedContextTakesNothing(t *testing.T) {
+	t.Parallel()
+	nodes := start(t, configs(broadcasttest.Peers(t, 2), Direct)...)
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	const count = 50
+	for i := range count {
+		send(t, nodes[0], fmt.Sprint(i))
+	}
+	for range count {
+		if _, err := nodes[1].Receive(ended); err == nil {
+			t.Fatal("Receive took a message after its context had ended")
+		}
+		if _, err := nodes[1].Receive(patient(t)); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
