@@ -108,6 +108,14 @@ var incidents = []incident{
 		check(s.t, s.startAll()[0].SetMembers(nil))
 		s.pass(3 * time.Minute)
 	}},
+	{"Icp2pKeyRunsTwice", "a spare that was started by mistake", func(s *scraper) {
+		s.startAll()
+		s.pass(scrapeInterval)
+		conn := s.listen(2)
+		s.t.Cleanup(func() { _ = conn.Close() })
+		startOn(s.t, icp2p.Config{Key: keyOf(1), Members: s.members, Conn: conn})
+		s.pass(scrapeInterval)
+	}},
 	{"Icp2pConnectionLoop", "a member that keeps coming back", func(s *scraper) {
 		s.start(0)
 		s.between(0, 1, func(p *path) { p.latency = 30 * time.Millisecond })

@@ -103,11 +103,20 @@ groups:
 
       # Members that change their lists one by one disagree for a while.
       - alert: Icp2pMembersDisagree
-        expr: rate(icp2p_rejections_total{reason=~"not_a_member|wrong_key|duplicate_key|wrong_version"}[1m]) > 0
+        expr: rate(icp2p_rejections_total{reason=~"not_a_member|wrong_key|wrong_version"}[1m]) > 0
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: Connections keep being refused as {{ $labels.reason }}.
+
+      # The two nodes can contradict each other, so this does not wait.
+      - alert: Icp2pKeyRunsTwice
+        expr: |
+          increase(icp2p_rejections_total{reason="duplicate_key"}[5m]) > 0
+            or (icp2p_rejections_total{reason="duplicate_key"} > 0 unless icp2p_rejections_total offset 5m)
+        labels: {severity: critical}
+        annotations:
+          summary: Two nodes run with the key of one member.
 
       - alert: Icp2pConnectionLoop
         expr: rate(icp2p_rejections_total{reason=~"too_many_handshakes|too_many_reconnects"}[1m]) > 0
