@@ -39,6 +39,7 @@ func attackUntil(ctx context.Context, b *testing.B, config hostile.Config, as, v
 func BenchmarkHeapUnderAttack(b *testing.B) {
 	const attackers, fill = 3, 8192 // 8,192 bodies of this size fill slots and bytes at once
 	attacks := []hostile.Config{{Kind: hostile.Flood, Size: 32<<10 + 1}, {Kind: hostile.SlowServe, Size: 16 << 20, Rate: 5}}
+	attacks = append(attacks, hostile.Config{Kind: hostile.TinyFrames, Size: 1}, hostile.Config{Kind: hostile.TinyFrames, Size: 128})
 	for _, kind := range hostile.Kinds() {
 		attacks = append(attacks, hostile.Config{Kind: kind, Size: fill})
 	}

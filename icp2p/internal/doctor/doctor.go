@@ -86,19 +86,19 @@ func (s *Socket) WriteTo(packet []byte, addr net.Addr) (int, error) {
 func (l *Line) fill(packet []byte) []byte {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if packet[0]&0x80 != 0 { // Only a long header says how long connection IDs are.
+	if packet[0]&longBit != 0 { // Only a long header says how long connection IDs are.
 		l.idBytes = int(packet[5])
 		return packet
 	}
 	if l.keys == nil || len(packet) >= packetBytes {
 		return packet
 	}
-	header, payload, ok := l.keys.open(packet, l.idBytes)
+	header, payload, ok := l.keys.open(packet, 1+l.idBytes)
 	if !ok { // of an earlier connection
 		return packet
 	}
 	// The stack's last frame may run to the end of the packet, so these go first.
-	return l.keys.seal(header, append(l.frames(packetBytes-len(packet)), payload...), l.idBytes)
+	return l.keys.seal(header, append(l.frames(packetBytes-len(packet)), payload...), 1+l.idBytes)
 }
 
 // AppendStream encodes a STREAM frame of zeros, for the client's unidirectional

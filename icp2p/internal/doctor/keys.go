@@ -14,14 +14,15 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 )
 
-// The parts of a short packet's first byte.
+// The parts of a packet's first byte.
 const (
-	protectedBits = 0x1f
+	longBit       = 0x80
+	protectedBits = 0x1f // or the lower four of a long packet
 	phaseBit      = 0x04
 	lengthBits    = 0x03
 )
 
-// keys protect one direction's short packets, as RFC 9001 lays down. They must
+// keys protect one direction's packets, as RFC 9001 lays down. They must
 // see the packets in order.
 type keys struct {
 	chacha bool // else AES-128; two Go programs agree on no other
@@ -72,8 +73,8 @@ func (k *keys) cipher() (aead cipher.AEAD, nonce []byte) {
 }
 
 // mask returns what hides a packet's first byte and number.
-func (k *keys) mask(packet []byte, idBytes int) []byte {
-	sample, mask := packet[1+idBytes+4:][:16], make([]byte, 16)
+func (k *keys) mask(packet []byte, numberAt int) []byte {
+	sample, mask := packet[numberAt+4:][:16], make([]byte, 16)
 	if k.chacha {
 		stream := must(chacha20.NewUnauthenticatedCipher(k.hiding, sample[4:]))
 		stream.SetCounter(binary.LittleEndian.Uint32(sample))
@@ -84,19 +85,19 @@ func (k *keys) mask(packet []byte, idBytes int) []byte {
 	return mask
 }
 
-func (k *keys) open(packet []byte, idBytes int) (header, payload []byte, ok bool) {
-	if len(packet) < 1+idBytes+4+16 {
+func (k *keys) open(packet []byte, numberAt int) (header, payload []byte, ok bool) {
+	if len(packet) < numberAt+4+16 {
 		return nil, nil, false
 	}
-	mask, next := k.mask(packet, idBytes), *k
+	mask, next := k.mask(packet, numberAt), *k
 	first := packet[0] ^ mask[0]&protectedBits
 	digits := int(first&lengthBits) + 1
-	header = slices.Clone(packet[:1+idBytes+digits])
+	header = slices.Clone(packet[:numberAt+digits])
 	header[0] = first
 	var low uint64
 	for i := range digits {
-		header[1+idBytes+i] ^= mask[1+i]
-		low = low<<8 | uint64(header[1+idBytes+i])
+		header[numberAt+i] ^= mask[1+i]
+		low = low<<8 | uint64(header[numberAt+i])
 	}
 	next.number += (low - k.number) & (1<<(8*digits) - 1)
 	if first&phaseBit != k.phase {
@@ -111,13 +112,16 @@ func (k *keys) open(packet []byte, idBytes int) (header, payload []byte, ok bool
 }
 
 // seal protects the packet that was opened last.
-func (k *keys) seal(header, payload []byte, idBytes int) []byte {
+func (k *keys) seal(header, payload []byte, numberAt int) []byte {
 	aead, nonce := k.cipher()
 	packet := aead.Seal(slices.Clone(header), nonce, payload, header)
-	mask := k.mask(packet, idBytes)
+	mask := k.mask(packet, numberAt)
+	if packet[0]&longBit != 0 {
+		mask[0] &= protectedBits >> 1
+	}
 	packet[0] ^= mask[0] & protectedBits
-	for i := range len(header) - 1 - idBytes {
-		packet[1+idBytes+i] ^= mask[1+i]
+	for i := range len(header) - numberAt {
+		packet[numberAt+i] ^= mask[1+i]
 	}
 	return packet
 }

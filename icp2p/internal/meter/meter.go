@@ -29,7 +29,7 @@ const (
 	// streamBytes is a stream of either direction, without data.
 	streamBytes = 1536
 	// A frame in flight pins a buffer, and may be the last to pin its stream.
-	sentFrameBytes    = 2304
+	sentFrameBytes    = 2560
 	controlFrameBytes = 128
 	sentPacketBytes   = 160
 )

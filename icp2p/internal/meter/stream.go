@@ -1,8 +1,6 @@
 package meter
 
 import (
-	"errors"
-	"io"
 	"sync/atomic"
 
 	"github.com/quic-go/quic-go"
@@ -28,13 +26,14 @@ func (m *Meter) Accepted(stream *quic.ReceiveStream) *Stream {
 	return s
 }
 
+// Read gives up on the stream at its first error.
 func (s *Stream) Read(p []byte) (int, error) {
 	stream := s.quic.Load()
 	if stream == nil {
 		return 0, s.err
 	}
 	n, err := stream.Read(p)
-	if _, reset := errors.AsType[*quic.StreamError](err); reset || errors.Is(err, io.EOF) {
+	if err != nil {
 		s.drop(err)
 	} else {
 		s.advance(n)

@@ -1,0 +1,134 @@
+package icp2p_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/slotcast/slotcast/icp2p"
+	"github.com/slotcast/slotcast/icp2p/hostile"
+)
+
+// boundOfAPeer returns what one more member adds to a node's MemoryBound.
+func boundOfAPeer(t *testing.T, client icp2p.ClientConfig) float64 {
+	client.Name = "test"
+	alone, err := icp2p.MemoryBound(icp2p.Config{Clients: []icp2p.ClientConfig{client}})
+	check(t, err)
+	paired, err := icp2p.MemoryBound(icp2p.Config{Clients: []icp2p.ClientConfig{client}, Members: []icp2p.Member{memberOf(1)}})
+	check(t, err)
+	return float64(paired - alone)
+}
+
+func TestAttacksOnQUICStayWithinAPeersShare(t *testing.T) {
+	client := icp2p.ClientConfig{Limits: icp2p.Limits{Slots: 1, Bytes: 8 << 20, MessageBytes: 1 << 20}}
+	for _, c := range []struct {
+		attack      hostile.Config
+		connections float64 // Together they would exceed the share.
+	}{
+		{hostile.Config{Kind: hostile.EarlyResets, Rate: 1000}, 3},
+		{hostile.Config{Kind: hostile.TinyFrames, Rate: 1000, Size: 1}, 1},
+		{hostile.Config{Kind: hostile.TinyFrames, Rate: 3000, Size: 128}, 3},
+	} {
+		t.Run(fmt.Sprint(c.attack.Kind, "/size=", c.attack.Size), func(t *testing.T) {
+			simulate(t, 2, func(t *testing.T, g *group) {
+				g.between(0, 1, func(p *path) { p.latency, p.bytesPerSecond = oneWay/10, 125_000_000 })
+				victim := g.start(0, client)
+				share, idle, peak := boundOfAPeer(t, client), liveHeap(), 0.0
+				g.attack(1, c.attack, 0)
+				for start := time.Now(); victim.metric("rejections_total", "too_much_memory") < c.connections; time.Sleep(400 * time.Millisecond) {
+					if peak = max(peak, liveHeap()-idle); peak > share || time.Since(start) > 20*time.Second {
+						t.Fatalf("after %v the attacker has cost %.0f MiB, and its share is %.0f MiB", time.Since(start), peak/(1<<20), share/(1<<20))
+					}
+				}
+				t.Logf("the attacker cost %.0f MiB of its %.0f MiB", peak/(1<<20), share/(1<<20))
+			})
+		})
+	}
+}
+
+func TestEmptyStreamsAllocateLittle(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		victim := g.start(0)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		g.attack(1, hostile.Config{Kind: hostile.EmptyStreams, Rate: 30}, 0)
+		time.Sleep(10 * time.Second)
+		runtime.ReadMemStats(&after)
+		streams := victim.metric("downloads_total", "failed")
+		if each := float64(after.TotalAlloc-before.TotalAlloc) / streams; streams < 200 || each > 64<<10 {
+			t.Errorf("%v streams were begun, and both ends allocated %.0f bytes for each", streams, each)
+		}
+	})
+}
+
+// Each vote has a packet of its own, and the size that costs most behind a gap.
+func TestGuardSparesHonestPeers(t *testing.T) {
+	for name, c := range map[string]struct {
+		bytesPerSecond int
+		queue          time.Duration
+		loss           float64
+	}{
+		"lossy":   {0, time.Second, 0.2},
+		"shallow": {125_000_000, time.Millisecond, 0},
+		"slow":    {250_000, 2 * time.Second, 0.02},
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, 2, func(t *testing.T, g *group) {
+				n := g.startAll()
+				random := rand.New(rand.NewPCG(1, 2))
+				g.between(0, 1, func(p *path) {
+					p.bytesPerSecond, p.queue, p.loss = c.bytesPerSecond, c.queue, func() bool { return random.Float64() < c.loss }
+				})
+				size := 200_000
+				if c.loss == 0 {
+					size = 4 << 20
+				}
+				var owed [2][]string
+				for i := range 2000 {
+					for from := range n {
+						m := message(fmt.Sprint(from, " ", i), 128)
+						if i%1000 == 0 {
+							m = message(string(m.Label), size)
+						}
+						n[from].send(m)
+						owed[1-from] = append(owed[1-from], string(m.Label))
+					}
+					time.Sleep(200 * time.Microsecond)
+				}
+				for to := range n {
+					n[to].expect(5*time.Minute, owed[to]...)
+					if n[to].metric("rejections_total", "too_much_memory") > 0 {
+						t.Error("an honest peer was cut off")
+					}
+				}
+			})
+		})
+	}
+}
+
+func TestDocumentedBoundIsTheRealOne(t *testing.T) {
+	page, err := os.ReadFile("../docs/memory.md")
+	check(t, err)
+	config := icp2p.Config{Key: keyOf(0), Clients: []icp2p.ClientConfig{{Name: "test"}}}
+	bound := func(members int) float64 {
+		for len(config.Members) < members {
+			config.Members = append(config.Members, memberOf(len(config.Members)))
+		}
+		bytes, err := icp2p.MemoryBound(config)
+		check(t, err)
+		return float64(bytes) / (1 << 20)
+	}
+	for _, sentence := range []string{
+		fmt.Sprintf("a node alone has a bound of %.0f MiB", bound(1)),
+		fmt.Sprintf("each peer adds %.0f MiB", boundOfAPeer(t, icp2p.ClientConfig{})/(1<<20)),
+		fmt.Sprintf("a group of four has %.0f MiB", bound(4)),
+	} {
+		if !strings.Contains(strings.Join(strings.Fields(string(page)), " "), sentence) {
+			t.Errorf("docs/memory.md does not say that %s", sentence)
+		}
+	}
+}
