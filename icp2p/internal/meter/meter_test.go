@@ -8,7 +8,7 @@ import (
 )
 
 func data(offset int64) qlog.Frame {
-	return qlog.Frame{Frame: &qlog.StreamFrame{StreamID: 2, Offset: offset, Length: 1000}}
+	return qlog.Frame{Frame: &qlog.StreamFrame{StreamID: 2, Offset: offset, Length: longestFrameBytes / 2}}
 }
 
 func header(number qlog.PacketNumber) qlog.PacketHeader {
@@ -35,7 +35,7 @@ func TestWhatIsSentIsChargedUntilItIsGone(t *testing.T) {
 	}{
 		"an acknowledgement frees what it names": {events{sent(0, data(0)), sent(1, data(1000)), sent(2, data(2000)), acked(1, 1)}, 2 * sentFrameBytes},
 		"a lost frame waits to be sent again":    {events{sent(0, data(0)), lost(0), acked(0, 0)}, sentFrameBytes},
-		"and may have been split":                {events{sent(0, data(0)), lost(0), sent(1, data(0)), acked(1, 1)}, sentFrameBytes},
+		"and may have been split":                {events{sent(0, data(0)), lost(0), sent(1, data(0)), acked(1, 1)}, sentFrameBytes / 2},
 		"until new data leaves":                  {events{sent(0, data(0)), lost(0), sent(1, data(0)), sent(2, data(1000)), acked(1, 2)}, 0},
 		"a new path loses everything":            {events{sent(0, data(0)), newPath, acked(0, 0)}, sentFrameBytes},
 		"lost control frames are counted off":    {events{sent(0, ping, ping), lost(0), sent(1, ping), acked(1, 1)}, controlFrameBytes},

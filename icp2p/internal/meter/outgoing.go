@@ -8,8 +8,12 @@ import (
 	"github.com/quic-go/quic-go/qlog"
 )
 
-// trackedPackets is how many packet numbers quic-go keeps a record of.
-const trackedPackets = 25_000
+const (
+	// trackedPackets is how many packet numbers quic-go keeps a record of.
+	trackedPackets = 25_000
+	// longestFrameBytes is the size of its packet buffers.
+	longestFrameBytes = 1452
+)
 
 // openStreamBytes is a stream whose end has yet to leave, with the frame that a
 // write may leave queued. A peer that grants streams but no room on them can
@@ -53,9 +57,10 @@ func (out *outgoing) price(frames []qlog.Frame) (packet flight) {
 		case *qlog.AckFrame:
 		case *qlog.StreamFrame:
 			packet.data += sentFrameBytes
+			// A lost frame may be sent again in parts, so it is counted off by the
+			// byte. New data leaves only once no lost frame is waiting.
+			out.lost.data = max(0, out.lost.data-int(frame.Length)*sentFrameBytes/longestFrameBytes)
 			if left, open := out.open[frame.StreamID]; open && frame.Offset >= left {
-				// Lost frames may be split or dropped, so they cannot be counted
-				// off. But new data leaves only once none of them is waiting.
 				out.open[frame.StreamID], out.lost.data = frame.Offset+frame.Length, 0
 			}
 			if frame.Fin {
