@@ -17,7 +17,7 @@ func (p *peer) hello(generation uint64) wire.Hello {
 
 // greet waits for the peer's hello. A follower speaks first.
 func (p *peer) greet(conn *quic.Conn) {
-	guardOf(conn) // It may close the connection from now on.
+	guardOf(conn).Allow(greetingAllowance)
 	defer context.AfterFunc(p.ctx, func() { hangUp(conn, codeShutdown, "going away") })()
 	link := &Link{Peer: p.key, Conn: conn, served: make(chan struct{})}
 	var err error

@@ -48,7 +48,6 @@ func guardOf(conn *quic.Conn) *guard {
 	g := pulseOf(conn).guard
 	g.introduce.Do(func() {
 		g.conn = conn
-		g.Allow(greetingAllowance)
 		close(g.known)
 	})
 	return g

@@ -29,12 +29,12 @@ const (
 	// handshakeAllowance covers both sides' certificates, sent many times over.
 	handshakeAllowance = 128 << 10
 	// greetingAllowance covers the streams that overtake a leader's hello, or
-	// that arrive while the connection before is wound up. QUIC's slow start
-	// takes five round trips without a loss to send as much.
-	greetingAllowance = 3 << 20
+	// that arrive while the connection before is wound up. That is a stream's
+	// whole window, for which QUIC's slow start takes six round trips.
+	greetingAllowance = 4 << 20
 	// flightAllowance is a link's, beside two bytes for each of its window. It
 	// covers the 20,000 packets that quic-go may have in flight, or a stream's
-	// window of the dearest frames, with a full congestion window beside it.
+	// window of the dearest frames with a large body in flight beside it.
 	flightAllowance = 48 << 20
 )
 

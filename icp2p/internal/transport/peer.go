@@ -80,6 +80,7 @@ func (p *peer) setAddress(listed string) {
 
 // offer hands a fresh connection to run.
 func (p *peer) offer(to chan<- *quic.Conn, conn *quic.Conn) {
+	guardOf(conn) // It may close the connection while that waits.
 	select {
 	case to <- conn:
 	case <-p.ctx.Done():
