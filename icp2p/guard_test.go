@@ -27,13 +27,16 @@ func TestAttacksOnQUICStayWithinAPeersShare(t *testing.T) {
 	client := icp2p.ClientConfig{Limits: icp2p.Limits{Slots: 1, Bytes: 8 << 20, MessageBytes: 1 << 20}}
 	for _, c := range []struct {
 		attack      hostile.Config
-		connections float64 // Together they would exceed the share.
+		connections float64 // to be closed; each must be let go of
 	}{
 		{hostile.Config{Kind: hostile.EarlyResets, Rate: 1000}, 3},
 		{hostile.Config{Kind: hostile.TinyFrames, Rate: 1000, Size: 1}, 1},
 		{hostile.Config{Kind: hostile.TinyFrames, Rate: 3000, Size: 128}, 3},
 	} {
 		t.Run(fmt.Sprint(c.attack.Kind, "/size=", c.attack.Size), func(t *testing.T) {
+			if raceDetector && c.attack.Size > 1 {
+				t.Skip("slow, and takes the same path as frames of one byte")
+			}
 			simulate(t, 2, func(t *testing.T, g *group) {
 				g.between(0, 1, func(p *path) { p.latency, p.bytesPerSecond = oneWay/10, 125_000_000 })
 				victim := g.start(0, client)

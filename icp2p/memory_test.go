@@ -43,10 +43,12 @@ func BenchmarkHeapUnderAttack(b *testing.B) {
 	for _, kind := range hostile.Kinds() {
 		attacks = append(attacks, hostile.Config{Kind: kind, Size: fill})
 	}
+	idle := liveHeap() // taken once, since QUIC's timers keep a closed victim for a moment
 	for _, attack := range attacks {
 		b.Run(fmt.Sprint(attack.Kind, "/size=", attack.Size), func(b *testing.B) {
 			attack.Rate = cmp.Or(attack.Rate, 10_000)
-			peers, idle := broadcasttest.Peers(b, 1+attackers), liveHeap()
+			time.Sleep(time.Second) // The victim before this one is gone by then.
+			peers := broadcasttest.Peers(b, 1+attackers)
 			config := icp2p.Config{Key: peers[0].Key, Conn: peers[0].Conn, Members: broadcasttest.Members(peers), Clients: []icp2p.ClientConfig{{Name: "test"}}}
 			bound, err := icp2p.MemoryBound(config)
 			check(b, err)

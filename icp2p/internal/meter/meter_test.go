@@ -84,3 +84,19 @@ func TestStreamIsChargedWhileItsCancellationCannotLeave(t *testing.T) {
 		t.Errorf("%d bytes are left", m.Held())
 	}
 }
+
+// BenchmarkPacketEachWay is what the meter adds to a full packet, at both ends.
+func BenchmarkPacketEachWay(b *testing.B) {
+	m := New(1 << 20)
+	m.Last()
+	m.out.open[2] = 0
+	reader, frame, ack := &Stream{meter: m, backlog: m.in.find(2)}, &qlog.StreamFrame{StreamID: 2, Length: 1200}, make([]qlog.AckRange, 1)
+	frames, acks := []qlog.Frame{{Frame: frame}}, []qlog.Frame{{Frame: &qlog.AckFrame{AckRanges: ack}}}
+	for number := qlog.PacketNumber(0); b.Loop(); number++ {
+		frame.Offset, ack[0].Largest = 1200*int64(number), number
+		_ = m.Record(qlog.PacketSent{Header: header(number), Frames: frames})
+		_ = m.Record(qlog.PacketReceived{Header: header(number), Frames: frames})
+		_ = m.Record(qlog.PacketReceived{Header: header(number), Frames: acks})
+		reader.advance(1200)
+	}
+}

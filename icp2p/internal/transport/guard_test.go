@@ -2,6 +2,8 @@ package transport
 
 import (
 	"context"
+	"errors"
+	"io"
 	"math"
 	"strings"
 	"testing"
@@ -11,6 +13,7 @@ import (
 	"github.com/quic-go/quic-go/quicvarint"
 
 	"github.com/slotcast/slotcast/icp2p/internal/doctor"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // gapped sends count frames on each of some streams, behind a gap of one byte,
@@ -68,15 +71,16 @@ func TestMeterCoversTheHeap(t *testing.T) {
 			p.readAll()
 			p.gapped(20, 3900, 1, true)
 		}},
-		"streams that were reset unread": {act: func(p pair) {
-			for ; guardOf(p.link.Conn).Held() < 48<<20; time.Sleep(50 * time.Millisecond) {
-				stream, err := p.conn.OpenUniStream()
-				p.ok(err)
-				_, err = stream.Write(body)
-				p.ok(err)
-				stream.CancelWrite(0)
-			}
-		}},
+		"streams that were reset unread": { // enough to outweigh the rig's own megabyte
+			act: func(p pair) {
+				for ; guardOf(p.link.Conn).Held() < 48<<20; time.Sleep(50 * time.Millisecond) {
+					stream, err := p.conn.OpenUniStream()
+					p.ok(err)
+					_, err = stream.Write(body)
+					p.ok(err)
+					stream.CancelWrite(0)
+				}
+			}},
 		"streams that get no room": {stingy(), func(p pair) { p.writeStreams(4000, 1) }},
 		"streams in flight": {&quic.Config{MaxIncomingUniStreams: 1 << 40}, func(p pair) {
 			time.Sleep(time.Second)
@@ -133,9 +137,11 @@ func TestGuardClosesALink(t *testing.T) {
 		act    func(p pair)
 		want   string
 	}{
-		"behind gaps": {nil, func(p pair) { p.gapped(4, 15_000, 128, false) }, "frames that are unread"},
-		"no room": {stingy(), func(p pair) {
-			p.writeStreams(22_000, 1)
+		"streams that cannot end": {stingy(), func(p pair) {
+			for range 22_000 {
+				_, err := p.link.Open()
+				p.ok(err)
+			}
 			time.Sleep(2 * keepAlivePeriod)
 		}, "are unacknowledged"},
 		"connection IDs": {nil, func(p pair) {
@@ -160,6 +166,25 @@ func TestGuardClosesALink(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAWholeWindowMayOvertakeTheHello(t *testing.T) {
+	onRig(t, func(r *rig) {
+		p := r.dial(nil)
+		first, err := p.conn.OpenUniStream()
+		r.ok(err)
+		second, err := p.conn.OpenUniStream()
+		r.ok(err)
+		_, err = second.Write(make([]byte, streamWindowBytes))
+		r.ok(errors.Join(err, second.Close()))
+		time.Sleep(time.Second)
+		r.ok(errors.Join(first.TryWriteAll(wire.Hello{Generation: 1}.Append(nil)), first.Close()))
+		stream, err := (<-r.links).Accept()
+		r.ok(err)
+		if n, err := io.Copy(io.Discard, stream); n != streamWindowBytes || err != nil {
+			t.Errorf("%d bytes were read: %v", n, err)
+		}
+	})
 }
 
 // Anybody can begin a handshake, and fill it with frames of one byte.

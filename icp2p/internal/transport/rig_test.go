@@ -111,23 +111,28 @@ func (r *rig) ok(err error) {
 	}
 }
 
-// A pair is both ends of a connection on which hellos have been exchanged.
+// A pair is both ends of a connection.
 type pair struct {
 	*rig
-	link *Link      // the victim's
+	link *Link      // the victim's, after the hellos
 	conn *quic.Conn // the member's
 	line *doctor.Line
 }
 
 func (r *rig) connect(config *quic.Config) pair {
+	p := r.dial(config)
+	r.ok(sendHello(p.conn, wire.Hello{Generation: 1}))
+	p.link = <-r.links
+	return p
+}
+
+func (r *rig) dial(config *quic.Config) pair {
 	cert, err := certificate(r.key)
 	r.ok(err)
 	tls := tlsConfig(cert, func(broadcast.Key) error { return nil })
 	p := pair{rig: r, line: r.doctor.Line(r.address, tls)}
 	p.conn, err = r.stack.Dial(context.Background(), r.address, tls, config)
 	r.ok(err)
-	r.ok(sendHello(p.conn, wire.Hello{Generation: 1}))
-	p.link = <-r.links
 	return p
 }
 
