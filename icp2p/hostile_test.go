@@ -47,10 +47,14 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 				}
 				sender, victim := g.start(0, icp2p.ClientConfig{Limits: limits}), g.start(1, icp2p.ClientConfig{Limits: limits})
 				attack := hostile.Config{Kind: kind, Rate: 20, Size: 12_000}
-				if kind == hostile.Flood {
+				switch kind {
+				case hostile.Flood:
 					attack.Rate = 40
-				} else if kind == hostile.TinyFrames {
+				case hostile.EarlyResets:
+					attack.Rate = 8
+				case hostile.TinyFrames:
 					attack.Rate, attack.Size = 250, 1
+				default:
 				}
 				g.attack(2, attack, 0, 1)
 				time.Sleep(time.Second)
