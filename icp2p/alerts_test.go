@@ -72,7 +72,7 @@ var incidents = []incident{
 	}},
 	{"Icp2pPeerOftenSilent", "a blinking link", func(s *scraper) {
 		s.startAll()
-		s.between(0, 1, func(p *path) { p.up, p.down = 4*time.Second, 7*time.Second })
+		s.between(0, 1, func(p *path) { p.up, p.down = 7*time.Second, 16*time.Second })
 		s.pass(5*time.Minute, keepBroadcasting(s.nodes[0], 10, 100))
 	}},
 	{"Icp2pPeerLagging", "a link slower than the load", func(s *scraper) {
