@@ -9,7 +9,7 @@ import (
 )
 
 // What the structures cost at worst, with the slack of maps, slices and size
-// classes. docs/guarantees.md gives the formula.
+// classes. docs/memory.md gives the formula.
 const (
 	// bodyFactor covers the allocator's rounding of a body's size.
 	bodyFactor = 1.25

@@ -18,7 +18,8 @@
 // Whatever Byzantine members do:
 //
 //   - a message that is not aborted, and that the bouncer keeps wanting,
-//     arrives, and within a bounded time while the link works;
+//     arrives, even over a link that keeps failing, and within a bounded time
+//     while the link works;
 //   - a message delivered as from an honest member was broadcast by it;
 //   - the node's memory stays under [MemoryBound].
 //
