@@ -125,7 +125,7 @@ func (r *trial) run() {
 		return ""
 	})
 	for i, n := range r.nodes {
-		for _, reason := range []string{"malformed", "oversized", "wrong_body", "slot_out_of_range"} {
+		for _, reason := range []string{"malformed", "oversized", "wrong_body", "slot_out_of_range", "too_much_memory"} {
 			if n.metric("rejections_total", reason) > 0 {
 				r.t.Errorf("node %d accused an honest peer: %s", i, reason)
 			}
