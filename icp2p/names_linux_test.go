@@ -94,6 +94,16 @@ func TestNamesShareAPortOnOneHost(t *testing.T) {
 	})
 }
 
+// Hosts that share a floating address are allowed to bind any.
+func TestAddressThatCanBeBoundIsNotThereforeLocal(t *testing.T) {
+	onOwnHost(t, func(t *testing.T) {
+		setHosts(t, "127.0.1.1 a.test")
+		shell(t, "echo 1 > /proc/sys/net/ipv4/ip_nonlocal_bind")
+		b := startOn(t, icp2p.Config{Key: keyOf(1), Conn: farSocket(t), Members: listed("10.9.0.1:7001")})
+		exchange(startOn(t, icp2p.Config{Key: keyOf(0), Members: listed("a.test:7001", "10.9.0.99:7001")}), b)
+	})
+}
+
 func TestPeersName(t *testing.T) {
 	for name, test := range map[string]func(names *nameServer, start func() *node) *node{
 		"has mostly dead addresses": func(names *nameServer, start func() *node) *node {

@@ -48,3 +48,29 @@ func TestPeerThatAcknowledgesNothingIsGivenUp(t *testing.T) {
 		}
 	})
 }
+
+func TestNewCauseIsLoggedAtOnce(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		n := g.startAt(0, 0)
+		wantError(t, n.WaitForPeers(within(t, 4*time.Second)), "no answer: ")
+		g.startAt(2, 1)
+		if wantError(t, n.WaitForPeers(within(t, 2*time.Second)), "has the key"); !n.warned("no answer") || !n.warned("has the key") {
+			t.Errorf("the log is\n%s", n.logbook)
+		}
+	})
+}
+
+func TestWaitForPeersEndsWithItsContextUnderChurn(t *testing.T) {
+	simulate(t, 3, func(t *testing.T, g *group) {
+		n, _ := g.start(0), g.start(1)
+		go func() {
+			for i := 0; n.SetMembers(g.members[1+i%2:]) == nil; i++ {
+				time.Sleep(time.Millisecond)
+			}
+		}()
+		start := time.Now()
+		if wantError(t, n.WaitForPeers(within(t, 300*time.Millisecond)), "deadline exceeded"); time.Since(start) != 300*time.Millisecond {
+			t.Errorf("it returned after %v", time.Since(start))
+		}
+	})
+}

@@ -88,10 +88,14 @@ func confined(ctx context.Context, own []netip.Addr, ownPort uint16, peers []str
 
 func remote(ip netip.Addr) bool { return !ip.IsLoopback() }
 
-// local reports whether ip is one of this host's addresses.
+// local reports whether ip is one of this host's addresses. That it can be
+// bound proves nothing where ip_nonlocal_bind is set.
 func local(ip netip.Addr) bool {
-	conn, err := bind(netip.AddrPortFrom(ip, 0))
-	return err == nil && conn.Close() == nil
+	assigned, _ := net.InterfaceAddrs()
+	return ip.Is4() && ip.IsLoopback() || slices.ContainsFunc(assigned, func(a net.Addr) bool {
+		prefix, _ := netip.ParsePrefix(a.String())
+		return prefix.Addr() == ip.WithZone("")
+	})
 }
 
 // listenOn passes over the addresses that the host lacks, as long as it has one.

@@ -92,8 +92,10 @@ const (
 	reconnectBurst    = 4
 	reconnectInterval = 500 * time.Millisecond
 
-	// warningInterval separates warnings of one sort about one peer.
+	// warningInterval separates warnings of one sort about one peer, after
+	// warningBurst with different causes.
 	warningInterval = 10 * time.Second
+	warningBurst    = 3
 
 	// Handshakes cost memory and CPU before the peer is known. Each member's
 	// address has a quota of its own, and all other addresses share one.

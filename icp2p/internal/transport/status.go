@@ -61,7 +61,7 @@ func (p *peer) review() {
 	case trouble != nil && link.hopeless.Swap(false):
 		link.Refuse(fmt.Errorf("giving up the connection: %w", trouble))
 	case trouble != nil:
-		p.troubles.Do(func() { p.log.Warn("connection in trouble", "cause", trouble) })
+		p.troubled.raise(trouble)
 	case p.transport.config.Recovered != nil:
 		p.transport.config.Recovered()
 	}
@@ -97,9 +97,5 @@ func (t *Transport) Status(key broadcast.Key) (s Status) {
 	if trouble := pulseOf(link.Conn).err(); trouble != nil {
 		return Status{Silent: true, RTT: link.rtt(), Err: errors.Join(trouble, s.Err)}
 	}
-	s = Status{Connected: true, RTT: link.rtt()}
-	if twin := p.twin.Load(); twin != nil && time.Since(twin.at) < twinMemory+4*s.RTT {
-		s.Err = twin.err
-	}
-	return s
+	return Status{Connected: true, RTT: link.rtt(), Err: p.recentTwin(link.rtt())}
 }

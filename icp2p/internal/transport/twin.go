@@ -92,7 +92,15 @@ func (p *peer) rememberRival(link *Link) {
 
 func (p *peer) sawTwin(err error) {
 	p.twin.Store(&sighting{err, time.Now()})
-	p.twinWarnings.Do(func() { p.log.Warn("one key runs twice", "cause", err) })
+	p.twinned.raise(err)
+}
+
+// recentTwin returns what is known of a twin that still dials, or nil.
+func (p *peer) recentTwin(rtt time.Duration) error {
+	if twin := p.twin.Load(); twin != nil && time.Since(twin.at) < twinMemory+4*rtt {
+		return twin.err
+	}
+	return nil
 }
 
 // turnedAwayAsTwin reports whether err says that the peer keeps to a twin.

@@ -1,0 +1,68 @@
+package transport
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/slotcast/slotcast/icp2p/internal/address"
+)
+
+// consider makes link the peer's connection, unless the current one is to stay.
+func (p *peer) consider(link *Link) {
+	old := p.link.Load()
+	if link.Conn.Context().Err() != nil || old != nil && p.outranks(old, link) {
+		hangUp(link.Conn, codeSuperseded, "already connected")
+		return
+	}
+	if !p.reconnects.Allow() {
+		p.transport.config.Rejected(TooManyReconnects)
+		p.refuse(link.Conn, errors.New("reconnecting too often"))
+		return
+	}
+	if p.leads {
+		if err := sendHello(link.Conn, p.hello(p.transport.generation.Add(1))); err != nil {
+			p.refuse(link.Conn, fmt.Errorf("exchanging hellos: %w", err))
+			return
+		}
+	}
+	if old != nil {
+		hangUp(old.Conn, codeSuperseded, "a newer connection arrived")
+		<-old.served
+		if old.Hello.Incarnation != link.Hello.Incarnation {
+			p.rememberRival(old)
+		}
+	}
+	from := address.Of(link.Conn.RemoteAddr())
+	if p.lastPulse != nil {
+		pulseOf(link.Conn).succeed(p.lastPulse)
+	}
+	p.lastPulse = pulseOf(link.Conn)
+	link.since, p.dialer.met, p.dialer.rtt = time.Now(), true, link.rtt()
+	p.book.Load().Worked(from)
+	p.lastSeen.Store(&from)
+	link.doubted.Store(p.leads && errors.Is(p.recentTwin(link.rtt()), errSpare))
+	p.twin.Store(nil)
+	p.err.Store(nil)
+	p.transport.adopt(link)
+	p.link.Store(link)
+	p.log.Debug("connected", "address", link.Conn.RemoteAddr())
+	p.tasks.Go(func() {
+		p.refuse(link.Conn, p.transport.config.Serve(link))
+		p.link.Store(nil)
+		close(link.served)
+		p.nudge()
+	})
+}
+
+// outranks reports whether old stays although link has arrived.
+func (p *peer) outranks(old, link *Link) bool {
+	switch {
+	case old.Hello.Incarnation != link.Hello.Incarnation:
+		return false
+	case p.leads:
+		return old.answers() && time.Since(old.since) < stepTime(old.rtt()) // the second of two simultaneous dials
+	default:
+		return old.Hello.Generation > link.Hello.Generation
+	}
+}
