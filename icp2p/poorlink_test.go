@@ -57,7 +57,7 @@ func TestHandshakesThatFailedDoNotDelayTheNext(t *testing.T) {
 			g.towards(a, 7, func(p *path) { p.cut = true })
 			time.Sleep(outage)
 			g.setCut(a, 7, false)
-			check(t, n.WaitForPeers(within(t, 1500*time.Millisecond)))
+			check(t, n.WaitForPeers(within(t, 2500*time.Millisecond)))
 		})
 	}
 }

@@ -74,7 +74,7 @@ func (p *peer) sweepDials() (anyMoving bool) {
 		if stuck && (i > 0 || p.err.Load() == nil) {
 			p.dialFailed(dial, errNoAnswer)
 		}
-		if stuck && i > 0 || anyMoving {
+		if stuck && i > 0 {
 			dial.cancel()
 		} else if moving {
 			anyMoving, d.rtt = true, cmp.Or(time.Duration(dial.rtt.Load()), d.rtt)
