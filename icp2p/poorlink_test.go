@@ -19,6 +19,8 @@ func TestPoorLinksDeliver(t *testing.T) {
 	}{
 		"16 kbit/s, a deep queue":    {func(p *path) { p.bytesPerSecond, p.queue = 2000, 40*time.Second }, 1},
 		"32 kbit/s, a deep queue":    {func(p *path) { p.bytesPerSecond, p.queue = 4000, 40*time.Second }, 1},
+		"16 kbit/s, deep and long":   {func(p *path) { p.bytesPerSecond, p.queue, p.latency = 2000, 40*time.Second, 500*ms }, 0},
+		"32 kbit/s, a shallow queue": {func(p *path) { p.bytesPerSecond, p.queue = 4000, 200*ms }, 0},
 		"64 kbit/s, a shallow queue": {func(p *path) { p.bytesPerSecond, p.queue = 8000, 10*ms }, 0},
 		"a round trip of 2 s":        {func(p *path) { p.latency = time.Second }, 1},
 		"a round trip of 6 s":        {func(p *path) { p.latency = 3 * time.Second }, 1},
@@ -36,8 +38,8 @@ func TestPoorLinksDeliver(t *testing.T) {
 				a, b := g.startAt(0, 0), g.startAt(1, 1)
 				a.send(message("there", 100_000))
 				b.send(message("back", 100_000))
-				b.waitFor(10*time.Minute, "there")
-				a.waitFor(10*time.Minute, "back")
+				b.waitFor(30*time.Minute, "there")
+				a.waitFor(30*time.Minute, "back")
 				if c.connections > 0 && a.connections() > c.connections {
 					t.Errorf("%d connections:\n%s", a.connections(), a.logbook)
 				}

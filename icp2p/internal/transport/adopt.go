@@ -38,7 +38,8 @@ func (p *peer) consider(link *Link) {
 		pulseOf(link.Conn).succeed(p.lastPulse)
 	}
 	p.lastPulse = pulseOf(link.Conn)
-	link.since, p.dialer.met, p.dialer.rtt = time.Now(), true, link.rtt()
+	link.since = time.Now()
+	p.dialer.reached(link.minRTT())
 	p.book.Load().Worked(from)
 	p.lastSeen.Store(&from)
 	link.doubted.Store(p.leads && errors.Is(p.recentTwin(link.rtt()), errSpare))

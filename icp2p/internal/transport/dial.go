@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/qlog"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/address"
@@ -29,13 +30,35 @@ type dial struct {
 	began time.Time
 	heard atomic.Pointer[time.Time] // last, if ever
 	rtt   atomic.Int64              // a time.Duration
+
+	// Only the connection's goroutine uses these.
+	sent     map[qlog.PacketNumber]time.Time
+	lastSent time.Time
 }
 
 type dialKey struct{}
 
 func (d *dial) ended() bool { return d.ctx.Err() != nil }
 
-func (d *dial) hear() { d.heard.Store(new(time.Now())) }
+func (d *dial) send(number qlog.PacketNumber) {
+	if d.lastSent = time.Now(); len(d.sent) < maxWatchedPackets {
+		d.sent[number] = d.lastSent
+	}
+}
+
+// hear measures the round trip too. quic-go does not if it has sent the packet
+// again meanwhile, which on a slow link it always has.
+func (d *dial) hear(kind qlog.PacketType, frames []qlog.Frame) {
+	d.heard.Store(new(time.Now()))
+	if kind == qlog.PacketTypeRetry { // which does not say what it answers
+		d.rtt.Store(int64(time.Since(d.lastSent)))
+	}
+	for _, f := range frames {
+		if ack, ok := f.Frame.(*qlog.AckFrame); ok && !d.sent[ack.LargestAcked()].IsZero() {
+			d.rtt.Store(int64(time.Since(d.sent[ack.LargestAcked()])))
+		}
+	}
+}
 
 // progress reports whether the handshake is moving, or has long been stuck.
 func (d *dial) progress() (moving, stuck bool) {
@@ -47,12 +70,18 @@ func (d *dial) progress() (moving, stuck bool) {
 	return quiet < step, quiet >= max(stuckDial, 2*step)
 }
 
+// deserted reports whether the peer has answered, and must since have given up.
+func (d *dial) deserted() bool {
+	heard := d.heard.Load()
+	return heard != nil && time.Since(*heard) >= handshakeIdleTimeout
+}
+
 // stepTime is how long the next step of a handshake or of the hellos may take,
 // before an outage is the likelier cause.
 func stepTime(rtt time.Duration) time.Duration { return max(dialInterval, 3*rtt) }
 
 func (p *peer) startDial(book *address.Book, target netip.AddrPort) *dial {
-	d := &dial{book: book, target: target, began: time.Now()}
+	d := &dial{book: book, target: target, began: time.Now(), sent: map[qlog.PacketNumber]time.Time{}}
 	d.ctx, d.cancel = context.WithCancel(context.WithValue(p.ctx, dialKey{}, d))
 	p.tasks.Go(func() {
 		defer d.cancel()
@@ -72,7 +101,9 @@ func (p *peer) connect(ctx context.Context, target netip.AddrPort) (*quic.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	conn, err := socket.Dial(ctx, net.UDPAddrFromAddrPort(target), tlsConfig(t.cert, p.admit), t.quicConfig)
+	config := t.quicConfig.Clone()
+	config.HandshakeIdleTimeout = longestDial
+	conn, err := socket.Dial(ctx, net.UDPAddrFromAddrPort(target), tlsConfig(t.cert, p.admit), config)
 	if from := socket.Conn.LocalAddr(); err != nil && !address.Reaches(from, target.Addr()) {
 		err = fmt.Errorf("the socket that this node was given, at %v, cannot reach it: %w", from, err)
 	}

@@ -13,10 +13,13 @@ import (
 
 // A dialer paces the dials to one peer. It belongs to peer.run.
 type dialer struct {
-	dials      []*dial // oldest first
-	last, next time.Time
-	met        bool          // there has been a connection
-	rtt        time.Duration // of the last one, or of a later handshake
+	dials []*dial // oldest first
+	last  time.Time
+	share float64 // of the interval that follows it
+	met   bool    // there has been a connection
+
+	rtt      time.Duration // of the last connection at best, or of a later handshake
+	overruns int           // slow handshakes that have failed since
 
 	lookedUp  time.Time
 	lookingUp atomic.Pointer[address.Book]
@@ -29,6 +32,16 @@ func (d *dialer) cancel() {
 	d.dials = nil
 }
 
+// reached notes a new connection.
+func (d *dialer) reached(rtt time.Duration) { d.met, d.rtt, d.overruns = true, rtt, 0 }
+
+// untilDue returns the time until the next dial. A handshake that is answered
+// slowly and then fails may be drowning in the dials around it.
+func (d *dialer) untilDue() time.Duration {
+	interval := min(max(dialInterval, 4*d.rtt)<<min(d.overruns, 6), maxDialInterval)
+	return time.Duration(d.share*float64(interval)) - time.Since(d.last)
+}
+
 // dialSoon starts a dial if one is due, and returns the time until the next.
 //
 // No dial joins a handshake or a hello that is moving: on a thin link it would
@@ -38,17 +51,17 @@ func (d *dialer) cancel() {
 // remains of what an outage broke off.
 func (p *peer) dialSoon(greetings ...greeting) time.Duration {
 	d := &p.dialer
-	if wait := time.Until(d.next); wait > 0 {
+	moving := p.sweepDials() || slices.ContainsFunc(greetings, greeting.moving)
+	if wait := d.untilDue(); wait > 0 {
 		return wait
 	}
 	underWay := p.handshakes.pending.Load() > 0 || slices.ContainsFunc(greetings, greeting.waiting)
-	moving := p.sweepDials() || slices.ContainsFunc(greetings, greeting.moving)
 	if moving || len(d.dials) >= maxDials || !d.met && underWay && time.Since(d.last) < maxDialPause {
 		return dialInterval / 4
 	}
 	var current netip.AddrPort
 	if link := p.link.Load(); link != nil {
-		current, d.rtt = address.Of(link.Conn.RemoteAddr()), link.rtt()
+		current = address.Of(link.Conn.RemoteAddr())
 	}
 	book := p.book.Load()
 	p.lookUp(book)
@@ -58,29 +71,34 @@ func (p *peer) dialSoon(greetings ...greeting) time.Duration {
 	}
 	d.dials = append(d.dials, p.startDial(book, target))
 	// A fixed interval could keep step with a blinking link's outages.
-	wait := min(max(dialInterval, 4*d.rtt), maxDialInterval) / time.Duration(min(choices, 2))
-	wait -= rand.N(wait / 5)
-	d.last, d.next = time.Now(), time.Now().Add(wait)
-	return wait
+	d.last, d.share = time.Now(), (1-rand.Float64()/5)/float64(min(choices, 2))
+	return d.untilDue()
 }
 
 // sweepDials ends the dials that are stuck, and reports whether any is moving.
-// The oldest runs until QUIC gives up, in case the path is only slow.
+// The oldest waits on, in case the path is only slow. If it is,
+// the newer ones end instead.
 func (p *peer) sweepDials() (anyMoving bool) {
 	d := &p.dialer
-	d.dials = slices.DeleteFunc(d.dials, (*dial).ended)
-	for i, dial := range d.dials {
+	var live []*dial
+	for _, dial := range d.dials {
 		moving, stuck := dial.progress()
-		if stuck && (i > 0 || p.err.Load() == nil) {
+		rtt, spared := time.Duration(dial.rtt.Load()), len(live) == 0 && !dial.deserted()
+		if stuck && !dial.ended() && (!spared || p.err.Load() == nil) {
 			p.dialFailed(dial, errNoAnswer)
 		}
-		if stuck && i > 0 {
+		if stuck && !spared || anyMoving && d.rtt >= dialInterval {
 			dial.cancel()
-		} else if moving {
-			anyMoving, d.rtt = true, cmp.Or(time.Duration(dial.rtt.Load()), d.rtt)
+		} else {
+			d.rtt = cmp.Or(rtt, d.rtt)
+		}
+		if !dial.ended() {
+			live, anyMoving = append(live, dial), anyMoving || moving
+		} else if rtt >= dialInterval && !anyMoving {
+			d.overruns++
 		}
 	}
-	d.dials = slices.DeleteFunc(d.dials, (*dial).ended)
+	d.dials = live
 	return anyMoving
 }
 

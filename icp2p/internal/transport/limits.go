@@ -54,14 +54,17 @@ const (
 
 	// dialInterval separates dials to a peer that is not connected. They
 	// overlap, so a handshake's own back-off does not decide when a link
-	// resumes. After a slow connection it is four of its round trips, up to
+	// resumes. On a slow link it is four round trips or more, up to
 	// maxDialInterval, lest the dials fill a thin link.
 	dialInterval    = time.Second
-	maxDialInterval = 20 * time.Second
+	maxDialInterval = time.Minute
 	// stuckDial is how long a dial may hear nothing before it is said to have
 	// failed, and makes room for newer ones.
 	stuckDial = 2400 * time.Millisecond
-	// handshakeIdleTimeout ends a handshake that hears nothing. Twice as long
+	// longestDial is how long the oldest dial waits all the same. If the dials
+	// themselves have filled a deep queue, only it can find that out.
+	longestDial = time.Minute
+	// handshakeIdleTimeout ends a peer's handshake that hears nothing. Twice as long
 	// ends any. It allows for a few kB at 10 kbit/s, sent more than once.
 	handshakeIdleTimeout = 10 * time.Second
 	// crowdedHandshakeIdleTimeout replaces it once a third of a quota is in use.

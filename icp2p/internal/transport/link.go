@@ -45,6 +45,9 @@ func (l *Link) answers() bool { return open(l.Conn) && pulseOf(l.Conn).err() == 
 
 func (l *Link) rtt() time.Duration { return l.Conn.ConnectionStats().SmoothedRTT }
 
+// minRTT is the round trip without the queues that the link itself has filled.
+func (l *Link) minRTT() time.Duration { return l.Conn.ConnectionStats().MinRTT }
+
 // A greeting is a connection that waits for its hello, or for its turn.
 type greeting struct {
 	conn  *quic.Conn

@@ -48,16 +48,14 @@ func (p *pulse) RecordEvent(event qlogwriter.Event) {
 	case qlog.PacketSent:
 		if e.Header.PacketType == qlog.PacketType1RTT {
 			p.packetSent(e.Header.PacketNumber, e.Raw.Length, e.Frames)
+		} else if p.dial != nil {
+			p.dial.send(e.Header.PacketNumber)
 		}
 	case qlog.PacketReceived:
 		if e.Header.PacketType == qlog.PacketType1RTT {
 			p.packetReceived(e.Frames)
 		} else if p.dial != nil {
-			p.dial.hear()
-		}
-	case qlog.MetricsUpdated:
-		if p.dial != nil && e.LatestRTT > 0 {
-			p.dial.rtt.Store(int64(e.LatestRTT))
+			p.dial.hear(e.Header.PacketType, e.Frames)
 		}
 	case qlog.PTOCountUpdated:
 		p.probed(e.PTOCount)
