@@ -137,7 +137,7 @@ func TestLossIsNoReasonToReconnect(t *testing.T) {
 				for start, i := time.Now(), 0; time.Since(start) < time.Minute; i++ {
 					receiver.waitFor(time.Minute, sender.sendMany(fmt.Sprint(i, "/"), 1, 30_000, false)[0])
 				}
-				if got := sender.connections(); got != 1 {
+				if got := sender.connections(); got != 1 || sender.warned("MTU") {
 					t.Errorf("%d connections:\n%s", got, sender.logbook)
 				}
 			})

@@ -1,6 +1,7 @@
 package icp2p_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 )
@@ -45,6 +46,32 @@ func TestPeerThatAcknowledgesNothingIsGivenUp(t *testing.T) {
 		time.Sleep(20 * time.Second)
 		if p := sender.Peers()[0]; p.Silent || p.Connected {
 			t.Errorf("in the end the peer is %+v", p)
+		}
+	})
+}
+
+// QUIC's own probes would leave the path unused for as long again as the outage.
+func TestPatientConnectionResumesWithItsPath(t *testing.T) {
+	eitherWay(t, func(t *testing.T, g *group, a, b int) {
+		sender, receiver := g.startAt(a, a), g.startAt(b, b)
+		check(t, sender.WaitForPeers(within(t, time.Second)))
+		outage := func(length, limit time.Duration) {
+			g.setCut(a, b, true)
+			label := sender.sendMany(fmt.Sprint(time.Now().UnixNano()), 1, 100, true)[0]
+			receiver.send(message("back"+label, 100)) // so that both ends stumble
+			time.Sleep(length)
+			g.setCut(a, b, false)
+			receiver.waitFor(limit, label)
+			time.Sleep(time.Second)
+		}
+		for range 4 {
+			outage(200*time.Millisecond, time.Second)
+		}
+		for length := time.Second; length < 3500*time.Millisecond; length += 600 * time.Millisecond {
+			outage(length, 500*time.Millisecond)
+		}
+		if sender.connections() != 1 {
+			t.Errorf("the log is\n%s", sender.logbook)
 		}
 	})
 }
