@@ -25,7 +25,7 @@ func serveNames(t *testing.T) *nameServer {
 	check(t, err)
 	s, before := &nameServer{records: map[string][]netip.Addr{}}, net.DefaultResolver
 	net.DefaultResolver = &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {
-		query, err := net.Dial("udp4", conn.LocalAddr().String())
+		query, err := net.DialUDP("udp4", nil, conn.LocalAddr().(*net.UDPAddr))
 		if err == nil {
 			context.AfterFunc(t.Context(), func() { _ = query.Close() })
 		}
