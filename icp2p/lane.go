@@ -15,7 +15,7 @@ import (
 // A body is handed to QUIC through a chunk, and never itself. A stream that is
 // reset keeps the slice it was writing until the peer acknowledges the reset,
 // which a crashed or hostile one never does.
-type chunk [128 << 10]byte
+type chunk [64 << 10]byte
 
 var chunks sync.Pool
 

@@ -3,6 +3,7 @@ package transport
 import (
 	"github.com/quic-go/quic-go"
 
+	"github.com/slotcast/slotcast/icp2p/internal/address"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -57,6 +58,9 @@ const (
 	// listenerBytes is the packets that wait for a handshake, and what strangers'
 	// handshakes leave behind for a while.
 	listenerBytes = 16 << 20
+	// socketBytes is the packets that wait at each further listening socket, and
+	// the buffers of an outlet.
+	socketBytes = 4 << 20
 )
 
 func windowBytes(clients []wire.Client) int64 {
@@ -93,6 +97,7 @@ func MemoryBound(clients []wire.Client, peers int) float64 {
 		waiting = 2*(greetingAllowance+established) + (memberHandshakes+maxDials)*handshake
 		// A reader may outlive its stream, whose credit lets another start.
 		link = established + recordsBytes + 2*maxBodyStreams*readerBytes
+		node = strangerHandshakes*handshake + listenerBytes + (address.MaxListeners-1)*socketBytes
 	)
-	return float64(peers)*float64(linkAllowance(clients)+link+waiting) + strangerHandshakes*handshake + listenerBytes
+	return float64(peers)*float64(linkAllowance(clients)+link+waiting) + node
 }

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"encoding/binary"
 	"io"
 	"sync"
@@ -75,10 +76,14 @@ func ReadPiece(r io.Reader, index uint32, size int) (Piece, error) {
 // Join puts together all pieces of the body that advert describes, given in
 // any order, and checks it against the digest. The pieces are used up.
 func Join(pieces []Piece, advert *Frame) ([]byte, error) {
-	body := make([]byte, advert.Size)
+	inOrder := make([][]byte, len(pieces))
 	for _, p := range pieces {
-		if copy(body[int(p.Index)*PieceBytes:], p.Bytes) == PieceBytes {
-			buffers.Put((*[PieceBytes]byte)(p.Bytes))
+		inOrder[p.Index] = p.Bytes
+	}
+	body := bytes.Join(inOrder, nil) // unlike make, it does not clear the memory first
+	for _, piece := range inOrder {
+		if len(piece) == PieceBytes {
+			buffers.Put((*[PieceBytes]byte)(piece))
 		}
 	}
 	if DigestOf(body) != advert.Digest {
