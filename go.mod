@@ -3,7 +3,6 @@ module github.com/slotcast/slotcast
 go 1.26.6
 
 require (
-	github.com/BurntSushi/toml v1.6.0
 	github.com/agnivade/levenshtein v1.2.2
 	github.com/dustin/go-humanize v1.1.0
 	github.com/gorilla/websocket v1.5.4-0.20250319132907-e064f32e3674

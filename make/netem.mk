@@ -1,4 +1,4 @@
 .PHONY: test-netem
 
 test-netem: ## Test through real netem, in a QEMU guest if this kernel lacks it
-	sh internal/netemtest/run.sh
+	sh testbed/internal/netemtest/run.sh

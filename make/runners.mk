@@ -5,14 +5,14 @@ plan: ## Build bin/slotcast-plan, the program that Testground runs
 
 manifests: ## Rewrite Testground's manifest and compositions from the scenarios
 	rm -f manifests/testground/*/*.toml
-	go run ./manifests/generate
+	go run ./testbed/internal/manifests
 
 test-docker: build ## Test the Docker runner, and the Kubernetes pods as containers
-	CGO_ENABLED=0 go test -tags external -p 1 -count 1 -v -run '^TestOnDocker' ./internal/runner/docker ./internal/runner/k8s
+	CGO_ENABLED=0 go test -tags external -p 1 -count 1 -v -run '^TestOnDocker' ./testbed/internal/runner/docker ./testbed/internal/runner/k8s
 
 test-testground: ## Run the plan under the real testground on PATH, if there is one
 	@if ! command -v testground >/dev/null; then \
 		echo "SKIPPED: there is no testground on PATH"; \
 	else \
-		$(MAKE) build plan && CGO_ENABLED=0 go test -tags external -count 1 -v -run '^TestOnTestground' ./internal/runner/testground; \
+		$(MAKE) build plan && CGO_ENABLED=0 go test -tags external -count 1 -v -run '^TestOnTestground' ./testbed/internal/runner/testground; \
 	fi

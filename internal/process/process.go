@@ -1,4 +1,5 @@
-// Package process starts this executable again as a child process.
+// Package process starts this executable again as a child process, and reads
+// what the system tells of one.
 package process
 
 import (

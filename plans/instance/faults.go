@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/internal/node"
+	"github.com/slotcast/slotcast/plans/internal/node"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 

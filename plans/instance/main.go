@@ -10,8 +10,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/slotcast/slotcast/internal/node"
 	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/plans/internal/node"
 )
 
 // The arguments with which the executable is started as an instance, and by an

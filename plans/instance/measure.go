@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/internal/node"
+	"github.com/slotcast/slotcast/plans/internal/node"
 	"github.com/slotcast/slotcast/plans/scenario"
 	"github.com/slotcast/slotcast/tc"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/slotcast/slotcast/internal/node"
+	"github.com/slotcast/slotcast/plans/internal/node"
 	"github.com/slotcast/slotcast/tc"
 )
 

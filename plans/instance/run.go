@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/internal/node"
 	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/plans/internal/node"
 )
 
 // announceTime bounds the wait for the sync service to take an event.

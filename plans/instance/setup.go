@@ -15,9 +15,9 @@ import (
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/internal/node"
 	"github.com/slotcast/slotcast/internal/process"
 	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/plans/internal/node"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/internal/node"
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/mockclient"
+	"github.com/slotcast/slotcast/plans/internal/node"
 )
 
 // cappedState is signalled when a node reaches its memory cap.

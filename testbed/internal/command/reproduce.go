@@ -1,0 +1,84 @@
+package command
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slotcast/slotcast/plans/scenario"
+	"github.com/slotcast/slotcast/testbed/internal/runner"
+)
+
+func newReproduceCommand() *cobra.Command {
+	var flags suiteFlags
+	var where runnerFlags
+	cmd := &cobra.Command{
+		Use:   "reproduce [SCENARIO...]",
+		Short: "Run every experiment of the paper and judge its claims",
+		Long: `Run every experiment of the paper, and those beyond it, or only the built-in
+scenarios that you name. Write one report, with a verdict on each claim.
+
+The expected duration is printed first. After an interruption the same command
+resumes: it keeps the finished runs in its output folder, which by default is
+` + resultsDir + `/reproduce-SCALE.`,
+		Example: `  slotcast reproduce --scale quick
+  slotcast reproduce --repeat 3 --out results/three-times
+  slotcast reproduce crash bad-links --backends icp2p,gossipsub`,
+		ValidArgsFunction: cobra.FixedCompletions(scenario.Suite(), cobra.ShellCompDirectiveNoFileComp),
+		RunE: func(cmd *cobra.Command, names []string) error {
+			return flags.withRunner(cmd, &where, func(r runner.Runner) error {
+				scenarios, err := experiments(cmd, &flags.scenarioFlags, names)
+				if err != nil {
+					return err
+				}
+				suite, err := flags.suite(cmd, scenarios...)
+				if err != nil {
+					return err
+				}
+				suite.Resume = true
+				suite.Out = cmp.Or(suite.Out, filepath.Join(resultsDir, "reproduce-"+string(scenarios[0].Scale)))
+				return flags.conduct(cmd, suite, r)
+			})
+		},
+	}
+	flags.register(cmd)
+	where.register(cmd)
+	return cmd
+}
+
+// experiments returns the named built-in scenarios, or the whole suite, each
+// with those of the chosen backends that it can run on.
+func experiments(cmd *cobra.Command, flags *scenarioFlags, names []string) ([]*scenario.Scenario, error) {
+	if len(names) == 0 {
+		names = scenario.Suite()
+	}
+	var scenarios []*scenario.Scenario
+	var unsupported error
+	for i, name := range names {
+		if slices.Contains(names[:i], name) {
+			continue
+		}
+		s, err := flags.loadWith(cmd, scenario.Builtin, name)
+		if err != nil {
+			return nil, err
+		}
+		s.Backends = slices.DeleteFunc(s.Backends, func(b scenario.Backend) bool {
+			err := s.Supports(b)
+			if err != nil {
+				unsupported = err
+				fmt.Fprintf(cmd.ErrOrStderr(), "Skipping %s on %s: %v\n", name, b, err)
+			}
+			return err != nil
+		})
+		if len(s.Backends) > 0 {
+			scenarios = append(scenarios, s)
+		}
+	}
+	if len(scenarios) == 0 {
+		return nil, usageError(fmt.Errorf("there is nothing to run: %w", unsupported))
+	}
+	return scenarios, nil
+}

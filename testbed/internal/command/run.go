@@ -1,0 +1,172 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slotcast/slotcast/analysis"
+	"github.com/slotcast/slotcast/internal/journal"
+	"github.com/slotcast/slotcast/plans/instance"
+	"github.com/slotcast/slotcast/plans/scenario"
+	"github.com/slotcast/slotcast/tc"
+	"github.com/slotcast/slotcast/testbed/internal/runner"
+	"github.com/slotcast/slotcast/testbed/internal/runner/local"
+)
+
+// resultsDir holds the output folders that the user did not name.
+const resultsDir = "results"
+
+func newRunCommand() *cobra.Command {
+	var flags suiteFlags
+	var where runnerFlags
+	cmd := &cobra.Command{
+		Use:   "run [SCENARIO]",
+		Short: "Run one scenario on each backend and compare them",
+		Long: `Run a built-in scenario, or a TOML file, once on each backend. Then check the
+guarantees, print a table and write a report. Without a scenario, run a
+demonstration of about two minutes.`,
+		Example: `  slotcast run
+  slotcast run latency --backends icp2p,gossipsub-tuned --repeat 3
+  slotcast run crash --scale quick --set nodes=7 --set workload.size=50kB
+  slotcast run mine.toml --out results/mine --metrics`,
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(scenario.Names(), cobra.ShellCompDirectiveDefault),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return flags.withRunner(cmd, &where, func(r runner.Runner) error {
+				return flags.execute(cmd, append(args, scenario.Demo)[0], r)
+			})
+		},
+	}
+	flags.register(cmd)
+	where.register(cmd)
+	return cmd
+}
+
+// withRunner calls use with the runner that the flags name. If netem takes a
+// user namespace, the whole command runs again in one instead.
+func (f *suiteFlags) withRunner(cmd *cobra.Command, where *runnerFlags, use func(runner.Runner) error) error {
+	r, err := where.open(cmd)
+	if err != nil {
+		return err
+	}
+	if r.Name() == local.Name && f.shaper != instance.ShaperSocket {
+		if status, ran := tc.RunInUserNamespace(); ran {
+			return errors.Join(exitStatus(status), r.Close())
+		}
+	}
+	return errors.Join(use(r), r.Close())
+}
+
+// execute runs one scenario, analyses the runs and prints the results.
+func (f *suiteFlags) execute(cmd *cobra.Command, nameOrPath string, r runner.Runner) error {
+	s, err := f.load(cmd, nameOrPath)
+	if err != nil {
+		return err
+	}
+	return f.executeScenario(cmd, s, r)
+}
+
+func (f *suiteFlags) executeScenario(cmd *cobra.Command, s *scenario.Scenario, r runner.Runner) error {
+	suite, err := f.suite(cmd, s)
+	if err != nil {
+		return err
+	}
+	if suite.Out == "" {
+		suite.Out = freshFolder(s.Name)
+	}
+	return f.conduct(cmd, suite, r)
+}
+
+// conduct runs a suite and reports on it.
+func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Runner) error {
+	if dry, ok := r.(dryRun); ok {
+		return dry.print(cmd, suite)
+	}
+	progress := newProgress(cmd.ErrOrStderr())
+	suite.Progress = progress
+	if here, ok := r.(*local.Runner); ok {
+		if scenario.Scale(f.scale) == scenario.Paper {
+			if err := local.CheckCapacity(suite.Scenarios); err != nil {
+				return usageError(err)
+			}
+		}
+		progress.notes = append(progress.notes, shaperNote(here, f.shaper))
+	}
+	progress.notes = append(progress.notes, "Output goes to "+suite.Out)
+	runErr := suite.Run(cmd.Context(), r)
+	progress.Close()
+	switch {
+	case errors.Is(runErr, runner.ErrRefused):
+		return runErr
+	case errors.Is(runErr, runner.ErrUnrecorded):
+		return fmt.Errorf("%w\nOnce it can, `slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
+	case cmd.Context().Err() != nil && suite.Resume:
+		return fmt.Errorf("%w\nThe same command resumes the suite, and `slotcast report %s` shows what it has so far", runErr, shellWord(suite.Out))
+	case cmd.Context().Err() != nil:
+		return fmt.Errorf("%w\n`slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
+	}
+	// Only the suite's own runs count, whatever else lies below its folder.
+	var folders []string
+	for _, job := range suite.Jobs(r.Name()) {
+		if _, err := os.Stat(job.Dir); err == nil {
+			folders = append(folders, job.Dir)
+		}
+	}
+	results, err := analysis.Analyze(cmd.Context(), folders...)
+	if err == nil {
+		err = present(cmd, results, suite.Out)
+	}
+	if results == nil || results.Err() == nil {
+		// Otherwise the analysis has told of the same failures.
+		err = errors.Join(runErr, err)
+	}
+	return interrupted(cmd.Context(), err)
+}
+
+// interrupted puts the reason why ctx ended in place of its bare error.
+func interrupted(ctx context.Context, err error) error {
+	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+func shaperNote(r *local.Runner, asked string) string {
+	shaper, noNetem := r.Shaper(asked)
+	if noNetem != nil {
+		return fmt.Sprintf("Links are shaped by the socket shaper (%v).", noNetem)
+	}
+	return fmt.Sprintf("Links are shaped by the %s shaper.", shaper)
+}
+
+// freshFolder returns the name of a folder below resultsDir that does not exist.
+func freshFolder(name string) string {
+	base := filepath.Join(resultsDir, journal.FileName(name)+time.Now().Format("-20060102-150405"))
+	for path, n := base, 2; ; path, n = fmt.Sprint(base, "-", n), n+1 {
+		if _, err := os.Lstat(path); err != nil {
+			return path
+		}
+	}
+}
+
+// commandLine returns what the user typed, without the path to the program.
+func commandLine() []string { return append([]string{"slotcast"}, os.Args[1:]...) }
+
+// shellWord returns a path as one argument for a shell.
+func shellWord(path string) string {
+	if strings.HasPrefix(path, "-") {
+		path = "./" + path
+	}
+	if regexp.MustCompile(`^[\w./-]+$`).MatchString(path) {
+		return path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+}
