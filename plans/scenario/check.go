@@ -9,6 +9,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/slotcast/slotcast/internal/units"
 )
 
 // The checks of single values. Each returns nil or a *keyError.
@@ -45,7 +47,7 @@ func checkTime(key string, d, least, most time.Duration) error {
 }
 
 func checkRate(key string, rate float64) error {
-	return cmp.Or(unless(rate > 0, key, "must be above zero"), within(key, rate, 0, MaxRate, formatNumber))
+	return cmp.Or(unless(rate > 0, key, "must be above zero"), within(key, rate, 0, MaxRate, units.FormatNumber))
 }
 
 func checkSize(key string, size int) error {

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/slotcast/slotcast/internal/units"
 )
 
 // A codec reads a value of one type from TOML and writes it back.
@@ -16,21 +18,23 @@ type codec[T untyped] struct {
 
 var (
 	texts     = quoted(func(text string) (string, error) { return text, nil }, func(text string) string { return text })
-	integers  = bare(parseInt, strconv.Itoa)
-	rates     = bare(parseRate, formatFloat)
-	fractions = bare(parseFraction, formatFloat)
-	booleans  = bare(parseBool, strconv.FormatBool)
-	durations = quoted(parseDuration, FormatDuration)
-	sizes     = quoted(parseSize, FormatSize)
-	bitRates  = quoted(parseBitRate, BitRate.String)
+	integers  = bare(units.ParseInt, strconv.Itoa)
+	rates     = bare(units.ParseRate, formatFloat)
+	fractions = bare(units.ParseFraction, formatFloat)
+	booleans  = bare(units.ParseBool, strconv.FormatBool)
+	durations = quoted(units.ParseDuration, FormatDuration)
+	sizes     = quoted(units.ParseSize, FormatSize)
 	nodeLists = listOf(integers)
 	matrices  = codec[[][]time.Duration]{listOf(listOf(durations)).read, formatMatrix}
 
 	messageSizes = quoted(
-		func(text string) (int, error) { n, err := parseSize(text); return int(n), err },
+		func(text string) (int, error) { n, err := units.ParseSize(text); return int(n), err },
 		func(n int) string { return FormatSize(int64(n)) })
+	bitRates = quoted(
+		func(text string) (BitRate, error) { n, err := units.ParseBitRate(text); return BitRate(n), err },
+		BitRate.String)
 	choices = bare(
-		func(text string) (*bool, error) { b, err := parseBool(text); return &b, err },
+		func(text string) (*bool, error) { b, err := units.ParseBool(text); return &b, err },
 		func(b *bool) string { return strconv.FormatBool(b != nil && *b) })
 )
 
@@ -103,7 +107,7 @@ func listOf[T untyped](item codec[T]) codec[[]T] {
 func quote(text string) string { return strconv.Quote(text) }
 
 func formatFloat(f float64) string {
-	text := formatNumber(f)
+	text := units.FormatNumber(f)
 	if !strings.ContainsAny(text, ".e") {
 		text += ".0"
 	}

@@ -1,6 +1,10 @@
 package scenario
 
-import "time"
+import (
+	"time"
+
+	"github.com/slotcast/slotcast/internal/units"
+)
 
 // The limits of a scenario. Each is well above the paper's largest value.
 const (
@@ -16,7 +20,7 @@ const (
 	// MaxMessages bounds the messages of one class from one node.
 	MaxMessages = 1_000_000_000
 	// MaxDuration bounds production, the drain and every other span of time.
-	MaxDuration = 24 * time.Hour
+	MaxDuration = units.MaxDuration
 	// MaxLatency leaves a QUIC handshake time to finish.
 	MaxLatency = 2 * time.Second
 	// MinBandwidth carries a few full packets a second.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/slotcast/slotcast/internal/units"
 )
 
 // Validate returns an error that names the first key whose value is out of
@@ -96,7 +98,7 @@ func (s *Scenario) checkNetwork() error {
 		checkTime("network.latency", n.Latency, 0, MaxLatency),
 		checkTime("network.jitter", n.Jitter, 0, MaxLatency),
 		unless(n.Jitter <= shortest, "network.jitter", "must not exceed the latency of "+FormatDuration(shortest)+", since no packet can arrive before it was sent"),
-		unless(n.Loss >= 0 && n.Loss < 1, "network.loss", formatNumber(n.Loss)+` is not a fraction from 0 to below 1; for one packet in a hundred, write 0.01 or "1%"`),
+		unless(n.Loss >= 0 && n.Loss < 1, "network.loss", units.FormatNumber(n.Loss)+` is not a fraction from 0 to below 1; for one packet in a hundred, write 0.01 or "1%"`),
 		optional(n.Bandwidth != 0, checkBandwidth("network.bandwidth", n.Bandwidth)),
 		unless(slow == (n.SlowBandwidth != 0), "network.slow_bandwidth", "this key and network.slow_nodes need each other"),
 		optional(slow, s.checkNodes("network.slow_nodes", n.SlowNodes)),
@@ -176,7 +178,7 @@ func (s *Scenario) checkRandomOutages() error {
 		unless(r.Until <= s.Duration, "random_outages.until", FormatDuration(r.Until)+" is after production ends at "+FormatDuration(s.Duration)),
 		unless(r.From < r.Until, "random_outages.from", "must be before the outages stop at "+FormatDuration(r.Until)),
 		checkTime("random_outages.every", r.Every, time.Millisecond, MaxDuration),
-		unless(r.Chance >= 0 && r.Chance <= 1, "random_outages.chance", formatNumber(r.Chance)+` is not a fraction from 0 to 1; for one in five, write 0.2 or "20%"`),
+		unless(r.Chance >= 0 && r.Chance <= 1, "random_outages.chance", units.FormatNumber(r.Chance)+` is not a fraction from 0 to 1; for one in five, write 0.2 or "20%"`),
 	); err != nil {
 		return err
 	}

@@ -9,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
+
+	"github.com/slotcast/slotcast/internal/units"
 )
 
 // A value is a TOML table, a list or, if it is neither, a scalar. Scalars are
@@ -85,7 +87,7 @@ func convert(raw untyped) value {
 		}
 		return v
 	case float64:
-		return value{text: formatNumber(raw)}
+		return value{text: units.FormatNumber(raw)}
 	}
 	return value{text: fmt.Sprint(raw)}
 }

@@ -1,4 +1,6 @@
-package scenario
+// Package units reads quantities as people write them, and writes them back
+// exactly. It refuses what could be read in two ways.
+package units
 
 import (
 	"fmt"
@@ -8,6 +10,9 @@ import (
 	"time"
 	"unicode"
 )
+
+// MaxDuration is the longest time that ParseDuration reads.
+const MaxDuration = 24 * time.Hour
 
 // The exponent is short so that exact arithmetic on it stays cheap.
 const numberPattern = `(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?`
@@ -58,7 +63,8 @@ func scaled(text string, number *big.Rat, unit int64) (int64, error) {
 	return whole.Int64(), nil
 }
 
-func parseInt(text string) (int, error) {
+// ParseInt reads a whole number.
+func ParseInt(text string) (int, error) {
 	number, unit, err := splitQuantity(text, "a whole number")
 	if err != nil {
 		return 0, err
@@ -84,15 +90,18 @@ func parseScaled(text, example string, divisors map[string]int64) (float64, erro
 	return f, nil
 }
 
-func parseRate(text string) (float64, error) {
+// ParseRate reads a number a second: "1.5", "30/min".
+func ParseRate(text string) (float64, error) {
 	return parseScaled(text, "a number a second, such as 1.5", map[string]int64{"": 1, "/s": 1, "/sec": 1, "hz": 1, "/min": 60})
 }
 
-func parseFraction(text string) (float64, error) {
+// ParseFraction reads a share: "0.01", "1%".
+func ParseFraction(text string) (float64, error) {
 	return parseScaled(text, `a fraction, such as 0.01 or "1%"`, map[string]int64{"": 1, "%": 100})
 }
 
-func parseBool(text string) (bool, error) {
+// ParseBool reads true or false, in their usual spellings.
+func ParseBool(text string) (bool, error) {
 	switch strings.ToLower(text) {
 	case "true", "yes", "on", "1":
 		return true, nil
@@ -118,7 +127,8 @@ func multiplier(unit string, bases ...string) (int64, bool) {
 	return 0, false
 }
 
-func parseSize(text string) (int64, error) {
+// ParseSize reads a number of bytes: "2kB", "1 MiB".
+func ParseSize(text string) (int64, error) {
 	number, unit, err := splitQuantity(text, `a size, such as "2kB"`)
 	if err != nil {
 		return 0, err
@@ -139,7 +149,8 @@ func parseSize(text string) (int64, error) {
 	return scaled(text, number, factor)
 }
 
-func parseBitRate(text string) (BitRate, error) {
+// ParseBitRate reads a number of bits a second: "1Gbit", "12.5MB/s".
+func ParseBitRate(text string) (int64, error) {
 	number, unit, err := splitQuantity(text, `a bandwidth, such as "1Gbit"`)
 	if err != nil {
 		return 0, err
@@ -154,8 +165,7 @@ func parseBitRate(text string) (BitRate, error) {
 	if !ok {
 		return 0, fmt.Errorf(`%q does not say bits or bytes a second; write "100Mbit" or "12.5MB/s"`, text)
 	}
-	rate, err := scaled(text, number, factor)
-	return BitRate(rate), err
+	return scaled(text, number, factor)
 }
 
 func timeUnit(word string) (time.Duration, bool) {
@@ -176,7 +186,8 @@ func timeUnit(word string) (time.Duration, bool) {
 	return 0, false
 }
 
-func parseDuration(text string) (time.Duration, error) {
+// ParseDuration reads a time that is not negative: "50ms", "1m30s".
+func ParseDuration(text string) (time.Duration, error) {
 	rest, err := tidy(text)
 	if err != nil {
 		return 0, err
