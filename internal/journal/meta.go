@@ -23,6 +23,31 @@ type Run struct {
 	// Command is what the user typed, one argument an element. It is printed
 	// in the report, so leave secrets out.
 	Command []string `json:"command,omitempty"`
+	// Traits lets a program that lacks the backend analyse the run. A folder
+	// without them is of a built-in backend with its own settings.
+	Traits *Traits `json:"traits,omitempty"`
+}
+
+// Traits are what there is to know of the backend that ran.
+type Traits struct {
+	// Family names the protocol, which several backends may share.
+	Family   string   `json:"family"`
+	Promises Promises `json:"promises"`
+	// Settings holds all of them, changed or not.
+	Settings []Setting `json:"settings,omitempty"`
+}
+
+// Promises are those of package backend.
+type Promises struct {
+	Delivery bool `json:"delivery"`
+	Durable  bool `json:"durable"`
+	Bounded  bool `json:"bounded"`
+}
+
+// A Setting is one value of a backend, as a scenario would spell it.
+type Setting struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
 }
 
 // An Instance describes the folder of one node of a run.
@@ -65,7 +90,8 @@ func ThisBuild() Build {
 	}
 	for _, dep := range info.Deps {
 		switch dep.Path {
-		case "github.com/quic-go/quic-go", "github.com/libp2p/go-libp2p", "github.com/libp2p/go-libp2p-pubsub":
+		case "github.com/quic-go/quic-go", "github.com/libp2p/go-libp2p", "github.com/libp2p/go-libp2p-pubsub",
+			"github.com/slotcast/slotcast": // in a program with backends of its own
 			b.Modules[dep.Path] = dep.Version
 		}
 	}

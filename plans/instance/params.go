@@ -82,7 +82,7 @@ func DecodeParams(values map[string]string) (Params, error) {
 	if p.Scenario, err = unpackScenario(values["scenario_gzip"]); err != nil {
 		return Params{}, fmt.Errorf("the parameter scenario_gzip: %w", err)
 	}
-	if p.Backend, err = scenario.ParseBackend(values["backend"]); err != nil {
+	if p.Backend, err = p.Scenario.ParseBackend(values["backend"]); err != nil {
 		return Params{}, fmt.Errorf("the parameter backend: %w", err)
 	}
 	if p.Seed, err = strconv.ParseUint(values["seed"], 10, 64); err != nil {
@@ -121,5 +121,19 @@ func (p Params) Describe(id string) journal.Run {
 	return journal.Run{
 		ID: id, Scenario: p.Scenario.Name, Backend: string(p.Backend), Seed: p.Seed, Nodes: p.Scenario.Nodes,
 		Runner: p.Runner, Shaper: p.Shaper, Scale: string(p.Scenario.Scale), Command: p.Command,
+		Traits: p.traits(),
 	}
+}
+
+// traits is nil for a backend that the scenario does not know.
+func (p Params) traits() *journal.Traits {
+	b, err := p.Scenario.Resolve(p.Backend)
+	if err != nil {
+		return nil
+	}
+	traits := &journal.Traits{Family: b.Family, Promises: journal.Promises(b.Promises)}
+	for _, s := range b.Settings {
+		traits.Settings = append(traits.Settings, journal.Setting{Name: s.Name, Value: s.Value.String()})
+	}
+	return traits
 }

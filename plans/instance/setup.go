@@ -18,7 +18,6 @@ import (
 	"github.com/slotcast/slotcast/internal/process"
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/plans/internal/node"
-	"github.com/slotcast/slotcast/plans/scenario"
 )
 
 // The warm-up, from the moment that the last node is connected to the start of
@@ -48,7 +47,7 @@ func (r *run) prepare(ctx context.Context) error {
 	if err = errors.Join(linkErr, err); err != nil {
 		return err
 	}
-	if r.Backend == scenario.ICP2P && r.Scenario.Persistent() {
+	if described.Traits.Promises.Durable && r.Scenario.Persistent() {
 		if r.scratch, err = makeScratch(r.Env.TempPath); err != nil {
 			return fmt.Errorf("make a folder for the pool: %w", err)
 		}

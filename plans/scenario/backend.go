@@ -1,42 +1,61 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/slotcast/slotcast/backend"
 )
 
-// A Backend names a broadcast implementation with its settings.
+// A Backend names one in the list of package backend, or a scenario's Variant.
 type Backend string
 
-// The backends.
+// The names of the built-in backends, for code that is about one in particular.
+// All other code asks Scenario.Resolve what a backend is like.
 const (
-	ICP2P           Backend = "icp2p"
-	GossipSub       Backend = "gossipsub"
-	GossipSubTuned  Backend = "gossipsub-tuned"
-	GossipSubDirect Backend = "gossipsub-direct"
-	QUICFloor       Backend = "quic-floor"
+	ICP2P            Backend = "icp2p"
+	GossipSub        Backend = "gossipsub"
+	GossipSubTuned   Backend = "gossipsub-tuned"
+	GossipSubDirect  Backend = "gossipsub-direct"
+	GossipSubAuthors Backend = "gossipsub-authors"
+	QUICFloor        Backend = "quic-floor"
 )
 
 // Backends returns every backend, in the order in which reports show them.
+// Variants are not among them.
 func Backends() []Backend {
-	return []Backend{ICP2P, GossipSub, GossipSubTuned, GossipSubDirect, QUICFloor}
+	var names []Backend
+	for _, b := range backend.All() {
+		names = append(names, Backend(b.Name))
+	}
+	return names
 }
 
-// IsGossipSub reports whether b is one of the GossipSub profiles.
+// IsGossipSub reports whether b is one of the GossipSub profiles in Backends.
 func (b Backend) IsGossipSub() bool {
-	return b == GossipSub || b == GossipSubTuned || b == GossipSubDirect
+	found, _ := backend.Lookup(string(b))
+	return Backend(found.Family) == GossipSub
 }
 
-// ParseBackend reads one backend's name.
-func ParseBackend(name string) (Backend, error) { return choose("backend", name, Backends()) }
+// ParseBackend reads the name of one of Backends.
+func ParseBackend(name string) (Backend, error) { return new(Scenario).ParseBackend(name) }
 
 // ParseBackends reads names separated by commas, and drops repeats.
-func ParseBackends(list string) ([]Backend, error) {
+func ParseBackends(list string) ([]Backend, error) { return new(Scenario).ParseBackends(list) }
+
+// ParseBackend reads the name of a backend, or of one of the scenario's variants.
+func (s *Scenario) ParseBackend(name string) (Backend, error) {
+	return choose("backend", name, s.knownBackends())
+}
+
+// ParseBackends reads such names separated by commas, and drops repeats.
+func (s *Scenario) ParseBackends(list string) ([]Backend, error) {
 	var backends []Backend
 	for _, name := range strings.FieldsFunc(list, isSeparator) {
-		b, err := ParseBackend(name)
+		b, err := s.ParseBackend(name)
 		if err != nil {
 			return nil, err
 		}
@@ -45,21 +64,98 @@ func ParseBackends(list string) ([]Backend, error) {
 		}
 	}
 	if len(backends) == 0 {
-		return nil, errors.New("no backend named; choose from " + join(Backends()))
+		return nil, errors.New("no backend named; choose from " + join(s.knownBackends()))
 	}
 	return backends, nil
 }
 
 func isSeparator(r rune) bool { return r == ',' || r == ' ' }
 
+func (s *Scenario) knownBackends() []Backend { return append(Backends(), s.variantNames()...) }
+
+// Resolve returns the backend that runs under a name, with a variant's name and
+// settings in place of its base's.
+func (s *Scenario) Resolve(name Backend) (backend.Backend, error) {
+	if v, ok := s.Variant(name); ok {
+		return v.resolve()
+	}
+	if b, ok := backend.Lookup(string(name)); ok {
+		return b, nil
+	}
+	return backend.Backend{}, fmt.Errorf("unknown backend %.60q; choose from %s", name, join(s.knownBackends()))
+}
+
 // Supports returns an error if the scenario cannot run on b.
 func (s *Scenario) Supports(b Backend) error {
+	resolved, err := s.Resolve(b)
+	if err != nil {
+		return err
+	}
 	for _, a := range s.Attackers {
-		if b == QUICFloor {
+		if len(resolved.Attacks) == 0 {
 			return fmt.Errorf("scenario %s cannot run on %s, which has no attackers", s.Name, b)
 		}
-		if a.Kind != Flood && b != ICP2P {
-			return fmt.Errorf("scenario %s cannot run on %s: the attack %q speaks only icp2p's protocol", s.Name, b, a.Kind)
+		if !slices.Contains(resolved.Attacks, a.Kind) {
+			return fmt.Errorf("scenario %s cannot run on %s: only %s has the attack %q", s.Name, b, join(familiesWith(a.Kind)), a.Kind)
+		}
+	}
+	return nil
+}
+
+func familiesWith(attack string) (families []string) {
+	for _, b := range backend.All() {
+		if slices.Contains(b.Attacks, attack) && !slices.Contains(families, b.Family) {
+			families = append(families, b.Family)
+		}
+	}
+	return families
+}
+
+// settleBackends spells what a file says of backends as this program does, and
+// fills in those to run if the file names none.
+func (s *Scenario) settleBackends() (err error) {
+	for i := range s.Variants {
+		if err := s.Variants[i].settle(); err != nil {
+			return err
+		}
+	}
+	for i, name := range s.Backends {
+		if s.Backends[i], err = s.ParseBackend(string(name)); err != nil {
+			return about("backends", err)
+		}
+	}
+	for i, a := range s.Attackers {
+		if s.Attackers[i].Kind, err = choose("attack", a.Kind, AttackKinds()); err != nil {
+			return about(itemKey(attackersKey, i)+".kind", err)
+		}
+	}
+	if s.Backends == nil {
+		for _, name := range backend.Defaults() {
+			s.Backends = append(s.Backends, Backend(name))
+		}
+		s.Backends = slices.DeleteFunc(append(s.Backends, s.variantNames()...), func(b Backend) bool { return s.Supports(b) != nil })
+	}
+	return nil
+}
+
+// checkBackends holds all that depends on which backends this program has.
+func (s *Scenario) checkBackends() error {
+	for i, a := range s.Attackers {
+		if err := checkChoice(itemKey(attackersKey, i)+".kind", "attack", a.Kind, AttackKinds()); err != nil {
+			return err
+		}
+	}
+	for _, v := range s.Variants {
+		if _, err := v.resolve(); err != nil {
+			return err
+		}
+	}
+	for i, b := range s.Backends {
+		if err := cmp.Or(
+			unless(!slices.Contains(s.Backends[:i], b), "backends", string(b)+" is listed twice"),
+			about("backends", s.Supports(b)),
+		); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -76,7 +76,7 @@ func TestTheFloodFillsTheBoundedVictimEarly(t *testing.T) {
 		if float64(bounded.Slots) > 0.4*sent || bounded.Bytes < int64(bounded.Slots*flood.Size) || s.MemoryCap(0) != 0 {
 			t.Errorf("%s: %.0f junk messages do not fill the slots of %+v early", scale, sent, bounded)
 		}
-		if float64(s.Accept(1).Slots) < sent || float64(s.MemoryCap(1)) < heapFactor*s.junkBytes(ICP2P, 1) {
+		if float64(s.Accept(1).Slots) < sent || float64(s.MemoryCap(1)) < heapFactor*s.junkBytes(s.keeper(ICP2P), 1) {
 			t.Errorf("%s: the unbounded victim would meet a limit before the run ends", scale)
 		}
 	}

@@ -90,12 +90,12 @@ func checkName(name string) error {
 	return nil
 }
 
-func checkDescription(text string) error {
+func checkLine(what, text string) error {
 	switch {
-	case utf8.RuneCountInString(text) > maxDescriptionLength:
-		return fmt.Errorf("the description is longer than %d characters", maxDescriptionLength)
+	case utf8.RuneCountInString(text) > maxLineLength:
+		return fmt.Errorf("the %s is longer than %d characters", what, maxLineLength)
 	case strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) || r == utf8.RuneError }):
-		return errors.New("the description must be one line without control characters")
+		return fmt.Errorf("the %s must be one line without control characters", what)
 	}
 	return nil
 }

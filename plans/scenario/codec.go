@@ -30,6 +30,9 @@ var (
 	messageSizes = quoted(
 		func(text string) (int, error) { n, err := units.ParseSize(text); return int(n), err },
 		func(n int) string { return FormatSize(int64(n)) })
+	backendNames = quoted(
+		func(text string) (Backend, error) { return Backend(text), nil },
+		func(name Backend) string { return string(name) })
 	bitRates = quoted(
 		func(text string) (BitRate, error) { n, err := units.ParseBitRate(text); return BitRate(n), err },
 		BitRate.String)

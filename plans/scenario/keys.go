@@ -42,10 +42,11 @@ func knownKeys() map[string][]string {
 			keys[table] = append(keys[table], f.key)
 		}
 	}
-	keys[""] = append(keys[""], tables()...)
+	keys[""] = append(append(keys[""], tables()...), variantsKey)
 	return keys
 }
 
+// tables returns those whose keys are fixed. A variant has its backend's.
 func tables() []string {
 	return []string{networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey}
 }

@@ -30,10 +30,13 @@ const (
 	MaxFaults    = 1000
 	MaxSlots     = 1 << 24
 	MaxPoolBytes = 1 << 40
+	// MaxVariants is far more than one figure can tell apart.
+	MaxVariants = 64
 
 	// maxNameLength leaves room for a backend and a seed in a file name.
-	maxNameLength        = 64
-	maxDescriptionLength = 500
+	maxNameLength = 64
+	// maxLineLength bounds a description and the value of a setting.
+	maxLineLength = 500
 	// minMemoryCap is above what an idle node takes.
 	minMemoryCap = 64_000_000
 	// recovery is the least time that a fault which ends in the drain must

@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/slotcast/slotcast/backend"
 )
 
 // Memory is an estimate of peak resident memory in bytes.
@@ -26,12 +28,10 @@ const (
 	heapFactor = 2
 )
 
-// How long, in seconds, a backend keeps a message apart from icp2p's pools.
+// How long, in seconds, a backend keeps a message apart from its pools and history.
 const (
 	transitSeconds = 1
-	// historySeconds is GossipSub's message cache: five or six heartbeats.
-	historySeconds = 5
-	// seenSeconds is how long GossipSub remembers a message's ID.
+	// seenSeconds is how long one with a history remembers a message's ID.
 	seenSeconds = 120
 )
 
@@ -39,12 +39,13 @@ const (
 // the host keeps up with it. It is a guide, not a bound.
 func (s *Scenario) MemoryEstimate(b Backend) Memory {
 	idle := processBytes + peerBytes*float64(s.Nodes-1)
-	workload := s.workloadBytes(b)
+	keeps := s.keeper(b)
+	workload := s.workloadBytes(keeps)
 	var m Memory
 	for node := range s.Nodes {
 		bytes := idle
 		if s.Honest(node) {
-			bytes += heapFactor * (workload + s.junkBytes(b, node))
+			bytes += heapFactor * (workload + s.junkBytes(keeps, node))
 		}
 		if limit := s.MemoryCap(node); limit > 0 {
 			bytes = min(bytes, idle+float64(limit))
@@ -55,13 +56,28 @@ func (s *Scenario) MemoryEstimate(b Backend) Memory {
 	return m
 }
 
+// A keeper is what a backend's memory follows from.
+type keeper struct {
+	backend.Habits
+	pools bool
+}
+
+// keeper is zero for a backend that the scenario does not know.
+func (s *Scenario) keeper(name Backend) keeper {
+	b, err := s.Resolve(name)
+	if err != nil {
+		return keeper{}
+	}
+	return keeper{b.Habits(), b.Promises.Bounded}
+}
+
 // workloadBytes returns what one node holds of the honest messages.
-func (s *Scenario) workloadBytes(b Backend) float64 {
+func (s *Scenario) workloadBytes(b keeper) float64 {
 	var total float64
 	for _, w := range s.Classes() {
 		senders := float64(s.senderCount(w))
 		total += senders * s.cachedBytes(b, w.peakRate(), w.Size)
-		if b != ICP2P {
+		if !b.pools {
 			continue
 		}
 		// A node keeps the bodies in its own table, and mirrors its peers' tables.
@@ -75,16 +91,16 @@ func (s *Scenario) workloadBytes(b Backend) float64 {
 }
 
 // junkBytes returns what floods make node hold.
-func (s *Scenario) junkBytes(b Backend, node int) float64 {
+func (s *Scenario) junkBytes(b keeper, node int) float64 {
 	var total float64
 	accept := s.Accept(node)
 	for _, a := range s.Attackers {
-		// GossipSub passes junk on to nodes that were not its target.
-		if a.Kind != Flood || !b.IsGossipSub() && !a.targets(node) {
+		// A mesh passes junk on to nodes that were not its target.
+		if a.Kind != Flood || !b.Mesh && !a.targets(node) {
 			continue
 		}
 		bytes := s.cachedBytes(b, a.Rate, a.Size)
-		if b == ICP2P {
+		if b.pools {
 			count := min(a.Rate*(s.Duration+s.Drain).Seconds(), float64(accept.Slots), float64(accept.Bytes)/float64(a.Size))
 			bytes = count * float64(a.Size+entryBytes)
 		}
@@ -94,10 +110,10 @@ func (s *Scenario) junkBytes(b Backend, node int) float64 {
 }
 
 // cachedBytes returns what one stream of messages occupies outside any pool.
-func (s *Scenario) cachedBytes(b Backend, rate float64, size int) float64 {
+func (s *Scenario) cachedBytes(b keeper, rate float64, size int) float64 {
 	within := func(seconds float64) float64 { return max(1, rate*min(seconds, s.Duration.Seconds())) }
-	if b.IsGossipSub() {
-		return within(historySeconds+transitSeconds)*float64(size) + within(seenSeconds)*entryBytes/2
+	if b.History > 0 {
+		return within(b.History.Seconds()+transitSeconds)*float64(size) + within(seenSeconds)*entryBytes/2
 	}
 	return within(transitSeconds) * float64(size)
 }
@@ -110,7 +126,7 @@ func (s *Scenario) CheckMemory(b Backend, available int64) error {
 		return nil
 	}
 	advice := "use fewer nodes, smaller messages or a lower rate"
-	if b == ICP2P {
+	if s.keeper(b).pools {
 		advice += ", or abort messages sooner with workload.lifetime"
 	}
 	return fmt.Errorf("scenario %s needs about %s of memory on %s (%d nodes of up to %s), but only %s is available; %s",

@@ -26,7 +26,7 @@ func (v *value) override(override string) error {
 		return errors.New("expected KEY=VALUE, such as workload.size=1MB")
 	}
 	if text == "" {
-		if !knownKey(path) {
+		if !knownKey(path) && !v.has(path) {
 			return unknownKey("", key)
 		}
 		return v.put(path, nil)
@@ -40,6 +40,12 @@ func (v *value) override(override string) error {
 		next = document.table["value"]
 	}
 	return v.put(path, &next)
+}
+
+// has reports whether there is a value at path, which leads through tables.
+func (v value) has(path []string) bool {
+	next, found := v.table[path[0]]
+	return found && (len(path) == 1 || next.has(path[1:]))
 }
 
 // put stores next at path, or removes what is there if next is nil. The index

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"strings"
 )
 
@@ -18,6 +17,24 @@ func Parse(source string, data []byte, set ...string) (*Scenario, error) {
 		return nil, fmt.Errorf("%s: %w", printable(source), err)
 	}
 	return resolve(source, document, set)
+}
+
+// ParseRecorded reads the scenario in an output folder. The program that wrote
+// it may have had other backends, so what it says of backends, their settings
+// and their attacks is kept as it stands, and the result may fail Validate.
+func ParseRecorded(source string, data []byte) (*Scenario, error) {
+	s := newScenario(source)
+	document, err := parseFile(data)
+	if err == nil {
+		err = s.read(document)
+	}
+	if err == nil {
+		err = s.checkExperiment()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", printable(source), err)
+	}
+	return s, nil
 }
 
 func parseFile(data []byte) (value, error) {
@@ -38,8 +55,11 @@ func resolve(source string, document value, set []string) (*Scenario, error) {
 			return nil, fmt.Errorf("%s: --set %s: %w", printable(source), printable(override), err)
 		}
 	}
-	s := &Scenario{Name: nameOf(source), Drain: defaultDrain}
+	s := newScenario(source)
 	err := s.read(document)
+	if err == nil {
+		err = s.settleBackends()
+	}
 	if err == nil {
 		err = s.Validate()
 	}
@@ -51,6 +71,10 @@ func resolve(source string, document value, set []string) (*Scenario, error) {
 		source += " with --set " + blame(at.key, set)
 	}
 	return nil, fmt.Errorf("%s: %w", printable(source), err)
+}
+
+func newScenario(source string) *Scenario {
+	return &Scenario{Name: nameOf(source), Drain: defaultDrain}
 }
 
 func nameOf(source string) string {
@@ -95,9 +119,7 @@ func (s *Scenario) read(document value) error {
 		s.Attackers = append(s.Attackers, Attack{Rate: defaultAttackRate, Size: defaultAttackSize})
 		r.table(itemKey(attackersKey, i), item, s.Attackers[i].fields())
 	}
-	if s.Backends == nil {
-		s.Backends = slices.DeleteFunc([]Backend{ICP2P, GossipSub}, func(b Backend) bool { return s.Supports(b) != nil })
-	}
+	s.Variants = r.variants(document)
 	return r.err
 }
 

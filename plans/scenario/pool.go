@@ -69,7 +69,7 @@ func (s *Scenario) MemoryCap(node int) int64 {
 	return s.Pool.MemoryCap
 }
 
-// Persistent reports whether icp2p keeps its validated pool on disk.
+// Persistent reports whether a durable backend keeps its own messages on disk.
 func (s *Scenario) Persistent() bool {
 	if s.Pool.Persist != nil {
 		return *s.Pool.Persist

@@ -1,17 +1,25 @@
 package scenario
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/slotcast/slotcast/backend"
+)
 
 // Flood is the paper's attack, and the only one that also runs on GossipSub.
 const Flood = "flood"
 
-// AttackKinds returns the names of the hostile members of icp2p/hostile.
+// AttackKinds returns the attacks that any backend has.
 func AttackKinds() []string {
-	return []string{
-		Flood, "bad-slots", "bad-frames", "never-serve", "slow-serve",
-		"wrong-bytes", "false-labels", "never-read", "download-loop", "reconnect-loop",
-		"early-resets", "tiny-frames", "empty-streams", "serve-own", "scatter-pieces",
+	var kinds []string
+	for _, b := range backend.All() {
+		for _, kind := range b.Attacks {
+			if !slices.Contains(kinds, kind) {
+				kinds = append(kinds, kind)
+			}
+		}
 	}
+	return kinds
 }
 
 // Honest reports whether node follows the protocol. Faults leave a node honest.

@@ -24,6 +24,8 @@ type Scenario struct {
 	Scale Scale
 	// Backends are the ones to run unless the user names others.
 	Backends []Backend
+	// Variants are backends with other settings, which Backends can name.
+	Variants []Variant
 	// Nodes is the size of the group, attackers included.
 	Nodes int
 	// Duration is how long messages are produced.
@@ -83,7 +85,7 @@ type Workload struct {
 	Senders []int
 }
 
-// A Pool holds what the scenario says about icp2p's pools. Scenario.Limits and
+// A Pool holds what the scenario says about a bounded backend's pools. Scenario.Limits and
 // Scenario.Persistent fill in what it leaves open.
 type Pool struct {
 	// Slots is the slot capacity. Zero follows from the workload.

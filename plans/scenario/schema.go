@@ -37,6 +37,7 @@ const (
 	randomOutagesKey = "random_outages"
 	faultsKey        = "faults"
 	attackersKey     = "attackers"
+	variantsKey      = "variants"
 )
 
 func (s *Scenario) fields() []field {
@@ -46,7 +47,7 @@ func (s *Scenario) fields() []field {
 		bind("name", &s.Name, texts),
 		bind("description", &s.Description, texts).onlyIf(s.Description != ""),
 		bind("scale", &s.Scale, oneOf("scale", Scales())).onlyIf(s.Scale != ""),
-		bind("backends", &s.Backends, listOf(oneOf("backend", Backends()))).onlyIf(len(s.Backends) > 0),
+		bind("backends", &s.Backends, listOf(backendNames)).onlyIf(len(s.Backends) > 0),
 		bind("nodes", &s.Nodes, integers).needed(),
 		bind("duration", &s.Duration, durations).needed(),
 		bind("drain", &s.Drain, durations),
@@ -119,7 +120,7 @@ func (r *RandomOutages) fields() []field {
 
 func (a *Attack) fields() []field {
 	return []field{
-		bind("kind", &a.Kind, oneOf("attack", AttackKinds())).needed(),
+		bind("kind", &a.Kind, texts).needed(),
 		bind("nodes", &a.Nodes, nodeLists).needed(),
 		bind("victims", &a.Victims, nodeLists).onlyIf(a.Victims != nil),
 		bind("rate", &a.Rate, rates),

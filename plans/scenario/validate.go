@@ -3,7 +3,6 @@ package scenario
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
@@ -13,9 +12,17 @@ import (
 // Validate returns an error that names the first key whose value is out of
 // range or at odds with another's.
 func (s *Scenario) Validate() error {
+	if err := s.checkExperiment(); err != nil {
+		return err
+	}
+	return s.checkBackends()
+}
+
+// checkExperiment holds all that does not depend on this program's backends.
+func (s *Scenario) checkExperiment() error {
 	// Each check relies on those before it.
 	for _, check := range []func() error{
-		s.checkTop, s.checkAttackers, s.checkBackends, s.checkNetwork,
+		s.checkTop, s.checkNames, s.checkAttackers, s.checkNetwork,
 		s.checkWorkloads, s.checkPool, s.checkFaults, s.checkRandomOutages,
 	} {
 		if err := check(); err != nil {
@@ -28,7 +35,7 @@ func (s *Scenario) Validate() error {
 func (s *Scenario) checkTop() error {
 	return cmp.Or(
 		about("name", checkName(s.Name)),
-		about("description", checkDescription(s.Description)),
+		about("description", checkLine("description", s.Description)),
 		optional(s.Scale != "", checkChoice("scale", "scale", s.Scale, Scales())),
 		within("nodes", s.Nodes, 2, MaxNodes, strconv.Itoa),
 		checkTime("duration", s.Duration, 100*time.Millisecond, MaxDuration),
@@ -37,26 +44,12 @@ func (s *Scenario) checkTop() error {
 	)
 }
 
-func (s *Scenario) checkBackends() error {
-	for i, b := range s.Backends {
-		if err := cmp.Or(
-			checkChoice("backends", "backend", b, Backends()),
-			unless(!slices.Contains(s.Backends[:i], b), "backends", string(b)+" is listed twice"),
-			about("backends", s.Supports(b)),
-		); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func (s *Scenario) checkAttackers() error {
 	var seen []int
 	for i, a := range s.Attackers {
 		key := itemKey(attackersKey, i)
 		seen = append(seen, a.Nodes...)
 		if err := cmp.Or(
-			checkChoice(key+".kind", "attack", a.Kind, AttackKinds()),
 			s.checkNodes(key+".nodes", a.Nodes),
 			s.checkNodes(key+".nodes", seen),
 			optional(a.Victims != nil, s.checkHonest(key+".victims", a.Victims)),

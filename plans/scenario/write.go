@@ -37,5 +37,8 @@ func (s *Scenario) TOML() []byte {
 	for _, a := range s.Attackers {
 		table("["+attackersKey+"]", a.fields())
 	}
+	for _, v := range s.Variants {
+		table(v.key(), v.fields())
+	}
 	return b.Bytes()
 }

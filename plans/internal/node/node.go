@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/slotcast/slotcast/backend"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/mockclient"
 	"github.com/slotcast/slotcast/plans/scenario"
@@ -18,7 +19,8 @@ import (
 )
 
 // rejoinTime is the longest that a restarted node holds its messages back until
-// its backend is connected. Only icp2p would deliver what was sent before that.
+// its backend is connected. Only a backend that promises delivery would
+// deliver what was sent before that.
 const rejoinTime = time.Second
 
 // A node is one incarnation, in its own process.
@@ -27,14 +29,15 @@ type node struct {
 	scenario *scenario.Scenario
 	out      *reporter
 
-	log     *journal.Log
-	conn    *tc.Conn
-	backend backend
-	client  *mockclient.Client // nil on an attacker
-	sampler *sampler
+	log      *journal.Log
+	conn     *tc.Conn
+	backend  backend.Node
+	promises backend.Promises
+	client   *mockclient.Client // nil on an attacker
+	sampler  *sampler
 
-	// libraryMetrics are icp2p's own, and registry has the rest.
-	registry, libraryMetrics *prometheus.Registry
+	// backendMetrics are the backend's own, and registry has the rest.
+	registry, backendMetrics *prometheus.Registry
 
 	tasks sync.WaitGroup
 	stop  context.CancelCauseFunc
@@ -42,7 +45,7 @@ type node struct {
 
 // open builds the node. What it leaves open after an error goes with the process.
 func open(config Config, out *reporter) (n *node, err error) {
-	n = &node{Config: config, out: out, registry: prometheus.NewRegistry(), libraryMetrics: prometheus.NewRegistry()}
+	n = &node{Config: config, out: out, registry: prometheus.NewRegistry(), backendMetrics: prometheus.NewRegistry()}
 	if n.scenario, err = scenario.Parse(journal.ScenarioFile, config.Scenario); err != nil {
 		return nil, err
 	}
@@ -53,11 +56,11 @@ func open(config Config, out *reporter) (n *node, err error) {
 		return nil, fmt.Errorf("open the socket: %w", err)
 	}
 	n.sampler = newSampler(n)
-	if n.backend, err = n.startBackend(); err != nil {
+	if err := n.startBackend(); err != nil {
 		return nil, fmt.Errorf("start %s: %w", n.Backend, err)
 	}
-	if n.backend.memoryBound > 0 {
-		if err := n.log.Write(journal.Event{MemoryBoundBytes: n.backend.memoryBound}); err != nil {
+	if n.backend.MemoryBound > 0 {
+		if err := n.log.Write(journal.Event{MemoryBoundBytes: n.backend.MemoryBound}); err != nil {
 			return nil, err
 		}
 	}
@@ -77,7 +80,7 @@ func open(config Config, out *reporter) (n *node, err error) {
 func (n *node) clientConfig() mockclient.Config {
 	s := n.scenario
 	config := mockclient.Config{
-		Backend: n.backend.broadcaster, Durable: n.PoolPath != "", Restored: n.backend.restored,
+		Backend: n.backend.Broadcaster, Durable: n.PoolPath != "", Restored: n.backend.Restored,
 		Node: n.Node, Seed: n.Seed, Relay: s.Workload.Relay,
 		Dir: n.Dir, Incarnation: n.Incarnation, From: n.From, Until: n.Until,
 		Schedule: func(node int) iter.Seq[mockclient.Send] {
@@ -143,7 +146,7 @@ func (n *node) report(report Report, err error) error {
 }
 
 func (n *node) connect(ctx context.Context) error {
-	return n.report(Report{Kind: Ready}, n.backend.ready(ctx))
+	return n.report(Report{Kind: Ready}, n.ready(ctx))
 }
 
 func (n *node) start(ctx context.Context, start time.Time) {
@@ -160,16 +163,16 @@ func (n *node) start(ctx context.Context, start time.Time) {
 			if !SleepUntil(ctx, start) {
 				return nil
 			}
-			return n.backend.attack(ctx)
+			return n.backend.Attack(ctx)
 		})
 		return
 	}
 	ready := make(chan struct{})
 	n.spawn(ctx, func(ctx context.Context) error { return n.client.Run(ctx, start, ready) })
 	n.spawn(ctx, func(ctx context.Context) error {
-		if n.Incarnation > 0 && n.Backend != scenario.ICP2P {
+		if n.Incarnation > 0 && !n.promises.Delivery {
 			rejoining, cancel := context.WithTimeout(ctx, rejoinTime)
-			_ = n.backend.ready(rejoining) // Some peers may be down.
+			_ = n.ready(rejoining) // Some peers may be down.
 			cancel()
 		}
 		close(ready)

@@ -51,7 +51,7 @@ type Config struct {
 	// Dir is the instance's folder.
 	Dir         string
 	Incarnation int
-	// PoolPath is where icp2p keeps its validated pool, or empty for memory.
+	// PoolPath is where a durable backend keeps its own messages, or empty for memory.
 	PoolPath string
 	// From and Until are as in mockclient.Config.
 	From, Until time.Duration

@@ -73,7 +73,7 @@ func (s *sampler) sample(halt bool) error {
 		Incarnation: n.Incarnation, HeapBytes: runtimeBytes("/gc/heap/live:bytes"),
 		WireBytes: int64(stats.Bytes), UnaskedDrops: int64(s.unasked),
 	}
-	if halt || !n.backend.costlyDrops {
+	if halt || !n.backend.CostlyDrops {
 		sample.Drops = n.drops()
 	}
 	return n.log.Write(journal.Event{Process: &process, Node: &sample})
@@ -82,12 +82,11 @@ func (s *sampler) sample(halt bool) error {
 // drops returns what the backend has dropped or refused, by cause.
 func (n *node) drops() map[string]int64 {
 	drops := map[string]int64{}
-	if n.backend.drops == nil {
-		return drops
-	}
-	for cause, count := range n.backend.drops() {
-		if count > 0 {
-			drops[cause] = int64(count)
+	if n.backend.Drops != nil {
+		for cause, count := range n.backend.Drops() {
+			if count > 0 {
+				drops[cause] = int64(count)
+			}
 		}
 	}
 	if n.client != nil && n.client.Counts().RefusedRelays > 0 {

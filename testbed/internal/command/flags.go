@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -23,14 +24,35 @@ func (f *scenarioFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.scale, "scale", "", "size of a built-in scenario, by `NAME`: quick, laptop (default) or paper")
 	flags.StringArrayVar(&f.set, "set", nil, "override a scenario key with `KEY=VALUE`, such as workload.size=1MB; repeatable")
-	flags.StringVar(&f.backends, "backends", "", "`LIST` of icp2p, gossipsub, gossipsub-tuned, gossipsub-direct, quic-floor (default: the scenario's)")
+	var names []string
+	for _, name := range scenario.Backends() {
+		names = append(names, string(name))
+	}
+	flags.StringVar(&f.backends, "backends", "", "`LIST` of "+strings.Join(names, ", ")+", or the scenario's variants (default: the scenario's)")
 }
 
 // load returns a built-in scenario or a file's, as the flags leave it.
 func (f *scenarioFlags) load(cmd *cobra.Command, nameOrPath string) (*scenario.Scenario, error) {
-	return f.loadWith(cmd, scenario.Load, nameOrPath)
+	s, err := f.loadWith(cmd, scenario.Load, nameOrPath)
+	if err == nil {
+		s.Backends, err = f.chosenBackends(cmd, s)
+	}
+	return s, err
 }
 
+// chosenBackends returns those that --backends names, or else the scenario's.
+func (f *scenarioFlags) chosenBackends(cmd *cobra.Command, s *scenario.Scenario) ([]scenario.Backend, error) {
+	if !cmd.Flags().Changed("backends") {
+		return s.Backends, nil
+	}
+	backends, err := s.ParseBackends(f.backends)
+	if err != nil {
+		return nil, usageError(fmt.Errorf("--backends: %w", err))
+	}
+	return backends, nil
+}
+
+// loadWith applies the flags other than --backends.
 func (f *scenarioFlags) loadWith(cmd *cobra.Command, load func(string, scenario.Options) (*scenario.Scenario, error), name string) (*scenario.Scenario, error) {
 	options := scenario.Options{Set: f.set}
 	var err error
@@ -40,15 +62,7 @@ func (f *scenarioFlags) loadWith(cmd *cobra.Command, load func(string, scenario.
 		}
 	}
 	s, err := load(name, options)
-	if err != nil {
-		return nil, usageError(err)
-	}
-	if cmd.Flags().Changed("backends") {
-		if s.Backends, err = scenario.ParseBackends(f.backends); err != nil {
-			return nil, usageError(fmt.Errorf("--backends: %w", err))
-		}
-	}
-	return s, nil
+	return s, usageError(err)
 }
 
 // suiteFlags are those of every command that starts runs.

@@ -55,8 +55,9 @@ func experiments(cmd *cobra.Command, flags *scenarioFlags, names []string) ([]*s
 	if len(names) == 0 {
 		names = scenario.Suite()
 	}
-	var scenarios []*scenario.Scenario
-	var unsupported error
+	var loaded, scenarios []*scenario.Scenario
+	// A variant may be named if any of the scenarios has it.
+	var together scenario.Scenario
 	for i, name := range names {
 		if slices.Contains(names[:i], name) {
 			continue
@@ -65,11 +66,27 @@ func experiments(cmd *cobra.Command, flags *scenarioFlags, names []string) ([]*s
 		if err != nil {
 			return nil, err
 		}
+		loaded = append(loaded, s)
+		for _, v := range s.Variants {
+			if _, known := together.Variant(v.Name); !known {
+				together.Variants = append(together.Variants, v)
+			}
+		}
+	}
+	chosen, err := flags.chosenBackends(cmd, &together)
+	if err != nil {
+		return nil, err
+	}
+	var unsupported error
+	for _, s := range loaded {
+		if chosen != nil {
+			s.Backends = slices.Clone(chosen)
+		}
 		s.Backends = slices.DeleteFunc(s.Backends, func(b scenario.Backend) bool {
 			err := s.Supports(b)
 			if err != nil {
 				unsupported = err
-				fmt.Fprintf(cmd.ErrOrStderr(), "Skipping %s on %s: %v\n", name, b, err)
+				fmt.Fprintf(cmd.ErrOrStderr(), "Skipping %s on %s: %v\n", s.Name, b, err)
 			}
 			return err != nil
 		})

@@ -44,7 +44,7 @@ func imageFiles(binary, architecture string) (map[string]string, error) {
 	}
 	machine, known := machines[architecture]
 	unfit := func(why string) error {
-		return fmt.Errorf("%s %s, so it cannot run in a container: build one with `CGO_ENABLED=0 GOOS=linux GOARCH=%s go build -o slotcast-linux ./cmd/slotcast` and pass it as --docker-binary",
+		return fmt.Errorf("%s %s, so it cannot run in a container: build one with `CGO_ENABLED=0 GOOS=linux GOARCH=%s go build -o slotcast-linux ./cmd/slotcast`, or from your own main package, and pass it as --docker-binary",
 			binary, why, cmp.Or(machine.goarch, architecture))
 	}
 	if _, err := os.Stat(binary); err != nil {

@@ -5,6 +5,7 @@ package sizing
 import (
 	"math"
 
+	"github.com/slotcast/slotcast/backend"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 
@@ -45,9 +46,9 @@ const (
 // of them are compared on equal pods.
 func Of(s *scenario.Scenario) Needs {
 	var needs Needs
-	for _, backend := range s.Backends {
-		needs.MilliCPU = max(needs.MilliCPU, idleMilliCPU*(1+int64(math.Round(headroom*LoadOf(s, backend).Cores*1000/idleMilliCPU))))
-		needs.MemoryBytes = max(needs.MemoryBytes, (s.MemoryEstimate(backend).PerNode/memoryStep+1)*memoryStep)
+	for _, name := range s.Backends {
+		needs.MilliCPU = max(needs.MilliCPU, idleMilliCPU*(1+int64(math.Round(headroom*LoadOf(s, name).Cores*1000/idleMilliCPU))))
+		needs.MemoryBytes = max(needs.MemoryBytes, (s.MemoryEstimate(name).PerNode/memoryStep+1)*memoryStep)
 	}
 	needs.MilliCPU = min(needs.MilliCPU, maxMilliCPU)
 	return needs
@@ -61,10 +62,13 @@ type Load struct {
 }
 
 // LoadOf estimates the load of the busiest node.
-func LoadOf(s *scenario.Scenario, backend scenario.Backend) Load {
-	meshed := backend == scenario.GossipSub || backend == scenario.GossipSubTuned
+func LoadOf(s *scenario.Scenario, name scenario.Backend) Load {
+	var habits backend.Habits
+	if b, err := s.Resolve(name); err == nil {
+		habits = b.Habits()
+	}
 	c := direct
-	if meshed {
+	if habits.Mesh {
 		c = mesh
 	}
 	var load Load
@@ -79,12 +83,12 @@ func LoadOf(s *scenario.Scenario, backend scenario.Backend) Load {
 			senders = min(peers, float64(len(w.Senders)))
 		}
 		switch relayed := senders * rate * peers; {
-		case meshed:
+		case habits.Mesh:
 			add(senders*rate, senders*rate, w.Size)
-		case !s.Workload.Relay || backend.IsGossipSub():
+		case !s.Workload.Relay || habits.IgnoresRelays:
 			// However few the senders, each serves all of its peers.
 			add(peers*rate, peers*rate, w.Size)
-		case backend == scenario.ICP2P && !w.Push:
+		case habits.Adverts && !w.Push:
 			// Every peer advertises each message, and one of them serves it.
 			add(relayed, peers*rate, w.Size)
 		default:

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/slotcast/slotcast/backend"
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/plans/instance"
 	"github.com/slotcast/slotcast/plans/scenario"
@@ -25,7 +26,7 @@ type Parameter struct {
 // Parameters lists them as the manifest declares them.
 func Parameters() []Parameter {
 	return []Parameter{
-		{"backend", "string", string(scenario.ICP2P), "icp2p, gossipsub, gossipsub-tuned, gossipsub-direct or quic-floor"},
+		{"backend", "string", backend.Defaults()[0], "a backend, as for slotcast run, or one of the scenario's variants"},
 		{"scale", "string", string(scenario.Laptop), "quick, laptop or paper"},
 		{"seed", "int", "1", "seed of the message and fault schedules"},
 		{"overrides", "string", "", "scenario keys to change, such as workload.size=1MB;duration=30s"},
@@ -66,10 +67,10 @@ func readSettings(env syncsvc.Env) (settings, error) {
 	if s.check, err = strconv.ParseBool(values["check"]); err != nil {
 		return wrong("check", "true or false")
 	}
-	if s.Backend, err = scenario.ParseBackend(values["backend"]); err != nil {
+	if s.Scenario, err = loadScenario(env, values["scale"], values["overrides"]); err != nil {
 		return settings{}, err
 	}
-	if s.Scenario, err = loadScenario(env, values["scale"], values["overrides"]); err != nil {
+	if s.Backend, err = s.Scenario.ParseBackend(values["backend"]); err != nil {
 		return settings{}, err
 	}
 	s.Shaper, err = chooseShaper(values["shaper"], env.Sidecar, s.Scenario)
