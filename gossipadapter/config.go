@@ -9,7 +9,7 @@ import (
 	"github.com/slotcast/slotcast/broadcast"
 )
 
-// A Config describes one node. All members must use the same Profile.
+// A Config describes one node. All members must use the same settings.
 type Config struct {
 	// Key is the node's identity.
 	Key ed25519.PrivateKey
@@ -19,18 +19,21 @@ type Config struct {
 	Conn net.PacketConn
 	// MaxMessageBytes is the largest body that Broadcast accepts.
 	MaxMessageBytes int
-	// Profile chooses the router's settings.
+	// Profile chooses the settings, unless Settings is set.
 	Profile Profile
+	// Settings, if set, replaces the profile's.
+	Settings *Settings
 	// Rejoin says that the group is running already, as after a crash. The node
 	// then dials everyone at once, where it would leave half to the other end.
 	Rejoin bool
 
 	// Valid, if set, is the topic's validator. A body that fails it is neither
 	// delivered nor relayed, and counts against its sender's score. It must be
-	// quick and safe for concurrent use.
+	// quick and safe for concurrent use. It judges whole bodies, so with it a
+	// node relays a message's segments only once it has them all.
 	Valid func(body []byte) bool
-	// Scoring turns on peer scoring, except in the Default profile. It is of
-	// little use without Valid.
+	// Scoring turns on peer scoring where the settings say [ScoreUnderAttack],
+	// as Tuned and Direct do. It is of little use without Valid.
 	Scoring bool
 
 	// Victims, if set, makes this node an attacker: what it broadcasts, and
@@ -47,10 +50,31 @@ func (c Config) check() error {
 		return errors.New("no socket")
 	case c.MaxMessageBytes < 1 || c.MaxMessageBytes > maxMessageLimit:
 		return fmt.Errorf("the message size limit %d is not between 1 and %d", c.MaxMessageBytes, maxMessageLimit)
-	case c.Profile < Default || c.Profile > Direct:
+	case !c.Profile.known():
 		return fmt.Errorf("unknown profile %d", c.Profile)
+	case c.Settings != nil:
+		return c.Settings.Check()
 	}
 	return nil
+}
+
+// resolved returns the configuration that the node runs by. It has Settings of
+// its own, and its Scoring and MaxMessageBytes take them into account.
+func (c Config) resolved() Config {
+	s := c.Profile.Settings()
+	if c.Settings != nil {
+		s = *c.Settings
+	}
+	c.Scoring = s.Scoring == ScoreAlways || s.Scoring == ScoreUnderAttack && c.Scoring
+	if s.SizeLimit > 0 {
+		c.MaxMessageBytes = min(c.MaxMessageBytes, s.SizeLimit-envelopeBytes)
+	}
+	if c.attacks() {
+		s.FloodPublish, s.OutboundQueue = true, tunedQueueLength
+		c.Valid, c.Scoring = nil, false
+	}
+	c.Settings = &s
+	return c
 }
 
 func (c Config) attacks() bool { return len(c.Victims) > 0 }

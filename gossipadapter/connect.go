@@ -3,7 +3,7 @@ package gossipadapter
 import (
 	"bytes"
 	"context"
-	"fmt"
+	"encoding/binary"
 	"slices"
 	"time"
 
@@ -40,29 +40,63 @@ func (n *Node) keepConnected(m *member) {
 		case <-n.ctx.Done():
 		}
 	}
+	// A restarted node's first round is at once.
+	due := true
 	for n.ctx.Err() == nil {
-		var retry <-chan time.Time
-		if !n.connected(m) {
+		if !n.connected(m) && (due || m.replaced.Swap(false) || n.dialsAtOnce()) {
 			n.dial(m)
 		}
+		var retry <-chan time.Time
 		if n.connected(m) {
 			n.closeStale(m)
 		} else {
-			retry = time.After(redialPause)
+			retry = time.After(n.untilRedial())
 		}
+		// A pause that began before the first message may end after it.
+		due = false
+		round := !n.dialsAtOnce()
 		select {
 		case <-retry:
+			due = round
 		case <-m.changed:
 		case <-n.ctx.Done():
 		}
 	}
 }
 
+// dialsAtOnce is false where dials wait for a round. None does before the
+// group's first message, because forming the group is not what is measured.
+func (n *Node) dialsAtOnce() bool {
+	return n.config.Settings.Redial == 0 || !n.config.Rejoin && !n.intake.busy.Load()
+}
+
+func (n *Node) untilRedial() time.Duration {
+	if n.dialsAtOnce() {
+		return redialPause
+	}
+	period := n.config.Settings.Redial
+	return period - time.Since(n.firstRound)%period
+}
+
+// firstRound returns the time from which a node counts its redial rounds. A
+// restarted node counts from now. The others each take a phase from their key:
+// a testbed starts them together, and rounds in step with each other and with
+// the faults would make every outage last equally much longer.
+func firstRound(config Config) time.Time {
+	period := config.Settings.Redial
+	if period == 0 || config.Rejoin {
+		return time.Now()
+	}
+	key := broadcast.KeyOf(config.Key)
+	return time.Now().Add(-time.Duration(binary.LittleEndian.Uint64(key[:]) % uint64(period)))
+}
+
 // dial makes one attempt. It runs to its end even if the member's own dial
 // succeeds meanwhile, since the member may already be using either connection.
 func (n *Node) dial(m *member) {
+	timeout := min(max(dialTimeout, n.config.Settings.Redial/2), roundDialTimeout)
 	// A forced dial ignores libp2p's back-off, which grows to five minutes.
-	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(n.ctx, "fixed group"), dialTimeout)
+	ctx, cancel := context.WithTimeout(network.WithForceDirectDial(n.ctx, "fixed group"), timeout)
 	defer cancel()
 	_, _ = n.host.Network().DialPeer(ctx, m.id) // The caller tries again.
 }
@@ -112,61 +146,9 @@ func (n *Node) replaceDeafConnections() {
 				delete(checks, m)
 			} else if checks[m]++; checks[m] > deafChecks {
 				delete(checks, m)
+				m.replaced.Store(true)
 				_ = n.host.Network().ClosePeer(m.id) // The next checks tell whether it helped.
 			}
 		}
 	}
-}
-
-// unserved returns the members to which the router would not send now.
-func (n *Node) unserved() []*member {
-	subscribers := n.topic.ListPeers()
-	var unserved []*member
-	for _, m := range n.members {
-		if m.target && (!m.streamOpen.Load() || !slices.Contains(subscribers, m.id)) {
-			unserved = append(unserved, m)
-		}
-	}
-	return unserved
-}
-
-// WaitReady waits until the router knows every member's subscription and its
-// mesh has reached its lower bound. Once that holds on every node, a broadcast
-// reaches everyone.
-func (n *Node) WaitReady(ctx context.Context) error {
-	tick := time.NewTicker(readyInterval)
-	defer tick.Stop()
-	for {
-		missing := n.missing()
-		if missing == "" {
-			return nil
-		}
-		select {
-		case <-tick.C:
-		case <-n.ctx.Done():
-			return broadcast.ErrClosed
-		case <-ctx.Done():
-			return fmt.Errorf("%s: %w", missing, context.Cause(ctx))
-		}
-	}
-}
-
-// missing says why the node is not ready, or is empty.
-func (n *Node) missing() string {
-	if unserved := n.unserved(); len(unserved) > 0 {
-		return fmt.Sprintf("%d members have not subscribed, among them %s", len(unserved), unserved[0].Addr)
-	}
-	var mesh, targets int
-	for _, m := range n.members {
-		if m.inMesh.Load() {
-			mesh++
-		}
-		if m.target {
-			targets++
-		}
-	}
-	if want := min(n.config.Profile.params().Dlo, targets); mesh < want {
-		return fmt.Sprintf("the mesh has %d peers of %d", mesh, want)
-	}
-	return ""
 }

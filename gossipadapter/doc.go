@@ -1,5 +1,6 @@
 // Package gossipadapter puts libp2p's GossipSub, over QUIC, behind
-// [broadcast.Broadcaster], in one of three [Profile]s.
+// [broadcast.Broadcaster], in one of four [Profile]s or with [Settings] of the
+// caller's own.
 //
 // The router is go-libp2p-pubsub, unchanged. The adapter does what the operator
 // of a small fixed group would do around it: it connects every member to every

@@ -8,23 +8,14 @@ import (
 	"math"
 	"time"
 
-	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/slotcast/slotcast/broadcast"
 )
 
-// attackOptions aim a router at the victims: it publishes to every subscriber
-// it knows, and knows no others. In all else it remains a good member.
-func attackOptions(members group) []pubsub.Option {
-	return []pubsub.Option{
-		pubsub.WithFloodPublish(true),
-		pubsub.WithSubscriptionFilter(victimsOnly(members)),
-		pubsub.WithPeerOutboundQueueSize(tunedQueueLength),
-	}
-}
-
+// victimsOnly aims a router at the victims: it publishes to every subscriber it
+// knows, and knows no others. In all else it remains a good member.
 type victimsOnly group
 
 func (victimsOnly) CanSubscribe(topic string) bool { return topic == topicName }

@@ -27,10 +27,13 @@ type member struct {
 	target bool
 	// changed has a token after a connection opened or closed.
 	changed chan struct{}
+	// replaced says that the adapter closed the connection to get a new one.
+	replaced atomic.Bool
 
 	// The router's view, as its tracer reports it.
 	streamOpen, abandoned, inMesh atomic.Bool
 	queued                        atomic.Int64
+	prunedAt                      atomic.Pointer[time.Time]
 	// Only the router's goroutine uses these.
 	streamFailures int
 	lastFailure    time.Time

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"sync/atomic"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/connmgr"
@@ -15,7 +14,6 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/quic-go/quic-go"
-	"golang.org/x/net/ipv4"
 
 	"github.com/slotcast/slotcast/broadcast"
 )
@@ -23,9 +21,7 @@ import (
 // A quicHost is a libp2p host whose only transport is QUIC on a given socket.
 type quicHost struct {
 	host.Host
-	// sockets is ours to close, because we had to construct it.
-	sockets *quicreuse.ConnManager
-	own     ma.Multiaddr
+	transport *transport
 }
 
 func newHost(config Config, members group) (*quicHost, error) {
@@ -44,20 +40,26 @@ func newHost(config Config, members group) (*quicHost, error) {
 			own = m.Addr
 		}
 	}
-	listen, err := multiaddrOf(own)
+	public, err := multiaddrOf(own)
 	if err != nil {
 		return nil, fmt.Errorf("the node's own address: %w", err)
 	}
 
-	h := &quicHost{own: listen}
+	h := &quicHost{}
 	h.Host, err = libp2p.New(
 		libp2p.Identity(key),
 		libp2p.Transport(libp2pquic.NewTransport),
-		libp2p.QUICReuse(func(reset quic.StatelessResetKey, token quic.TokenGeneratorKey) (sockets *quicreuse.ConnManager, err error) {
-			h.sockets, err = quicreuse.NewConnManager(reset, token, onlySocket(config.Conn, local)...)
-			return h.sockets, err
+		libp2p.QUICReuse(func(reset quic.StatelessResetKey, token quic.TokenGeneratorKey) (*quicreuse.ConnManager, error) {
+			lent, err := lendTransport(config, public, reset, token)
+			if err != nil {
+				return nil, err
+			}
+			h.transport = lent
+			return lent.manager, nil
 		}),
 		libp2p.NoListenAddrs,
+		// The host believes that it listens on every interface.
+		libp2p.AddrsFactory(func([]ma.Multiaddr) []ma.Multiaddr { return []ma.Multiaddr{public} }),
 		libp2p.ConnectionGater(members),
 		libp2p.ResourceManager(&network.NullResourceManager{}),
 		libp2p.ConnectionManager(connmgr.NullConnMgr{}),
@@ -69,8 +71,8 @@ func newHost(config Config, members group) (*quicHost, error) {
 		libp2p.Ping(false),
 	)
 	if err != nil {
-		if h.sockets != nil {
-			err = errors.Join(err, h.sockets.Close())
+		if h.transport != nil {
+			err = errors.Join(err, h.transport.release())
 		}
 		return nil, fmt.Errorf("starting libp2p: %w", err)
 	}
@@ -79,63 +81,6 @@ func newHost(config Config, members group) (*quicHost, error) {
 
 // listen must come last. libp2p never identifies a peer that connects while the
 // host is still starting, and the router then never sends to it.
-func (h *quicHost) listen() error { return h.Network().Listen(h.own) }
+func (h *quicHost) listen() error { return h.Network().Listen(h.transport.listenAddr) }
 
-func (h *quicHost) Close() error { return errors.Join(h.Host.Close(), h.sockets.Close()) }
-
-// onlySocket makes libp2p listen and dial on conn. A socket of its own would
-// bypass the shaper.
-func onlySocket(conn net.PacketConn, local *net.UDPAddr) []quicreuse.Option {
-	var taken atomic.Bool
-	return []quicreuse.Option{
-		quicreuse.OverrideListenUDP(func(string, *net.UDPAddr) (net.PacketConn, error) {
-			if taken.Swap(true) {
-				return nil, fmt.Errorf("the socket at %v cannot reach that address family", local)
-			}
-			return borrow(conn), nil
-		}),
-		quicreuse.OverrideSourceIPSelector(func() (quicreuse.SourceIPSelector, error) { return fixedSource(local.IP), nil }),
-	}
-}
-
-type fixedSource net.IP
-
-func (s fixedSource) PreferredSourceIPForDestination(*net.UDPAddr) (net.IP, error) {
-	return net.IP(s), nil
-}
-
-// borrow hides conn's Close, and keeps the methods that quic-go needs for GSO
-// and batched reads.
-func borrow(conn net.PacketConn) net.PacketConn {
-	udp, ok := conn.(udpConn)
-	if !ok {
-		return borrowedConn{conn}
-	}
-	if batch, ok := conn.(batchReader); ok {
-		return borrowedUDPConn{udp, batch}
-	}
-	if _, ok := conn.(net.Conn); ok {
-		return borrowedUDPConn{udp, ipv4.NewPacketConn(conn)}
-	}
-	return borrowedConn{conn}
-}
-
-type udpConn interface {
-	quic.OOBCapablePacketConn
-	SetWriteBuffer(bytes int) error
-}
-
-type batchReader interface {
-	ReadBatch(messages []ipv4.Message, flags int) (int, error)
-}
-
-type borrowedConn struct{ net.PacketConn }
-
-func (borrowedConn) Close() error { return nil }
-
-type borrowedUDPConn struct {
-	udpConn
-	batchReader
-}
-
-func (borrowedUDPConn) Close() error { return nil }
+func (h *quicHost) Close() error { return errors.Join(h.Host.Close(), h.transport.release()) }

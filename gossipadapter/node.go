@@ -5,23 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/network"
 
 	"github.com/slotcast/slotcast/broadcast"
 )
 
 // A Node is one GossipSub peer, and a [broadcast.Broadcaster].
 type Node struct {
-	config       Config
-	members      group
-	host         *quicHost
-	tracer       *tracer
-	topic        *pubsub.Topic
-	subscription *pubsub.Subscription
-	// received is nil where IDs come from content, and the router knows a relay.
+	config  Config
+	members group
+	host    *quicHost
+	tracer  *tracer
+	topic   *pubsub.Topic
+	intake  *intake
+	// received is nil where the router knows a relay by its ID.
 	received *recent
+	// firstRound is the time from which redial rounds are counted.
+	firstRound time.Time
 
 	ctx   context.Context
 	tasks sync.WaitGroup
@@ -33,6 +36,7 @@ func Start(config Config) (*Node, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
+	config = config.resolved()
 	members, err := newGroup(config)
 	if err != nil {
 		return nil, err
@@ -43,20 +47,15 @@ func Start(config Config) (*Node, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	routerCtx, stopRouter := context.WithCancel(context.Background())
-	n := &Node{config: config, members: members, host: host, ctx: ctx}
+	n := &Node{config: config, members: members, host: host, ctx: ctx, firstRound: firstRound(config)}
 	n.tracer = newTracer(members, n.connected)
-	if config.Profile == Default {
+	n.intake = newIntake(config, host.ID(), members, n.tracer.count)
+	if s := config.Settings; s.MessageID == IDByAuthor || !s.Forward || s.SegmentSize > 0 {
 		n.received = newRecent()
 	}
 	n.close = sync.OnceValue(func() error {
 		stop()
 		n.tasks.Wait()
-		if n.subscription != nil {
-			// Only a running router ends the calls that wait in Receive. It takes
-			// requests one by one, so the answer to a second shows the first done.
-			n.subscription.Cancel()
-			n.topic.ListPeers()
-		}
 		stopRouter()
 		return host.Close()
 	})
@@ -67,33 +66,29 @@ func Start(config Config) (*Node, error) {
 		return nil, errors.Join(fmt.Errorf("listening on %v: %w", config.Conn.LocalAddr(), err), n.Close())
 	}
 	n.connect()
+	if joiner := n.intake.joiner; joiner != nil {
+		n.tasks.Go(func() { joiner.expireUntil(ctx) })
+	}
 	return n, nil
 }
 
 func (n *Node) subscribe(ctx context.Context) error {
 	options := append(n.config.routerOptions(), pubsub.WithRawTracer(n.tracer))
 	if n.config.attacks() {
-		options = append(options, attackOptions(n.members)...)
+		options = append(options, pubsub.WithSubscriptionFilter(victimsOnly(n.members)))
 	}
-	router, err := pubsub.NewGossipSub(ctx, n.host, options...)
+	if n.config.Settings.Redial > 0 {
+		// The router would otherwise dial between rounds, to reopen a stream.
+		ctx = network.WithNoDial(ctx, "redial rounds")
+	}
+	router, err := pubsub.NewGossipSub(ctx, n.host, append(options, n.intake.options()...)...)
 	if err != nil {
 		return err
-	}
-	if valid := n.config.Valid; valid != nil && !n.config.attacks() {
-		validator := func(_ context.Context, _ peer.ID, m *pubsub.Message) bool { return valid(m.GetData()) }
-		if err := router.RegisterTopicValidator(topicName, validator, pubsub.WithValidatorInline(true)); err != nil {
-			return err
-		}
 	}
 	if n.topic, err = router.Join(topicName); err != nil {
 		return err
 	}
-	self := n.host.ID()
-	subOptions := []pubsub.SubOpt{pubsub.WithMessageFilter(func(m *pubsub.Message) bool { return m.ReceivedFrom != self })}
-	if n.config.Profile != Default {
-		subOptions = append(subOptions, pubsub.WithBufferSize(tunedSubscriptionLength))
-	}
-	n.subscription, err = n.topic.Subscribe(subOptions...)
+	_, err = n.topic.Subscribe(pubsub.WithMessageFilter(n.intake.divert))
 	return err
 }
 
@@ -109,13 +104,19 @@ func (n *Node) Broadcast(m broadcast.Message) (broadcast.ID, error) {
 	if n.received != nil && n.received.has(m.Body) {
 		return broadcast.ID{}, nil
 	}
-	if err := n.topic.Publish(n.ctx, m.Body); err != nil {
-		if n.ctx.Err() != nil {
-			err = broadcast.ErrClosed
-		}
-		return broadcast.ID{}, err
+	if valid := n.config.Valid; valid != nil && !valid(m.Body) {
+		return broadcast.ID{}, pubsub.ValidationError{Reason: pubsub.RejectValidationFailed}
 	}
-	n.tracer.published()
+	n.intake.busy.Store(true)
+	for data := range n.config.Settings.cut(m.Body) {
+		if err := n.topic.Publish(n.ctx, data); err != nil {
+			if n.ctx.Err() != nil {
+				err = broadcast.ErrClosed
+			}
+			return broadcast.ID{}, err
+		}
+		n.tracer.published()
+	}
 	return broadcast.ID{}, nil
 }
 
@@ -135,22 +136,17 @@ func (n *Node) Receive(ctx context.Context) (broadcast.Delivery, error) {
 	if err := ctx.Err(); err != nil {
 		return broadcast.Delivery{}, err
 	}
-	m, err := n.subscription.Next(ctx)
-	if err != nil {
-		if ctx.Err() == nil {
-			err = broadcast.ErrClosed
+	select {
+	case a := <-n.intake.arrivals:
+		if n.received != nil {
+			n.received.add(a.body)
 		}
-		return broadcast.Delivery{}, err
+		return broadcast.Delivery{From: a.from.Key, Body: a.body}, nil
+	case <-ctx.Done():
+		return broadcast.Delivery{}, ctx.Err()
+	case <-n.ctx.Done():
+		return broadcast.Delivery{}, broadcast.ErrClosed
 	}
-	// Unsigned messages name no author, and a member can relay a stranger's.
-	from := n.members[m.GetFrom()]
-	if from == nil {
-		from = n.members[m.ReceivedFrom]
-	}
-	if n.received != nil {
-		n.received.add(m.GetData())
-	}
-	return broadcast.Delivery{From: from.Key, Body: m.GetData()}, nil
 }
 
 // Drops returns how many copies of messages the node has dropped, by cause. It

@@ -11,16 +11,15 @@ import (
 	"time"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	"github.com/quic-go/quic-go"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/broadcast/broadcasttest"
 )
 
-var profiles = map[string]Profile{"default": Default, "tuned": Tuned, "direct": Direct}
+var profileNames = map[string]Profile{"default": Default, "tuned": Tuned, "direct": Direct, "authors": Authors}
 
 func forEachProfile(t *testing.T, test func(*testing.T, Profile)) {
-	for name, profile := range profiles {
+	for name, profile := range profileNames {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test(t, profile)
@@ -243,13 +242,10 @@ func TestFloodReachesOnlyVictims(t *testing.T) {
 	})
 }
 
-func TestBorrowedSocketStaysFastAndOpen(t *testing.T) {
+func TestSocketStaysFastAndOpen(t *testing.T) {
 	peer := broadcasttest.Peers(t, 1)[0]
-	borrowed := borrow(peer.Conn)
-	_, oob := borrowed.(quic.OOBCapablePacketConn)
-	_, batch := borrowed.(batchReader)
-	if !oob || !batch {
-		t.Errorf("GSO %v and batched reads %v, want both", oob, batch)
+	if usable(peer.Conn) != net.PacketConn(peer.Conn) {
+		t.Error("quic-go gets a wrapper, which would hide GSO and batched reads")
 	}
 	if err := start(t, configs([]broadcasttest.Peer{peer}, Tuned)...)[0].Close(); err != nil {
 		t.Fatal(err)
@@ -265,7 +261,8 @@ func TestBadConfigIsRefused(t *testing.T) {
 		"key has 3 bytes": func(c *Config) { c.Key = c.Key[:3] },
 		"no socket":       func(c *Config) { c.Conn = nil },
 		"size limit 0":    func(c *Config) { c.MaxMessageBytes = 0 },
-		"unknown profile": func(c *Config) { c.Profile = Direct + 1 },
+		"unknown profile": func(c *Config) { c.Profile = Authors + 1 },
+		"heartbeat must":  func(c *Config) { c.Settings = &Settings{} },
 		"listed twice":    func(c *Config) { c.Members = append(c.Members, peers[1].Member) },
 		"missing port":    func(c *Config) { c.Members[1].Addr = "127.0.0.1" },
 		"not a member":    func(c *Config) { c.Victims = []broadcast.Member{peers[2].Member} },

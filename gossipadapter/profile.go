@@ -1,17 +1,8 @@
 package gossipadapter
 
-import (
-	"crypto/sha256"
-	"time"
+import "time"
 
-	pubsub "github.com/libp2p/go-libp2p-pubsub"
-	pb "github.com/libp2p/go-libp2p-pubsub/pb"
-	"github.com/libp2p/go-libp2p/core/peer"
-)
-
-const topicName = "slotcast"
-
-// A Profile is a set of router settings.
+// A Profile names a set of [Settings].
 type Profile int
 
 const (
@@ -25,85 +16,65 @@ const (
 	// Direct is Tuned without mesh or gossip: the author sends one copy to each
 	// peer, and nobody relays. It is GossipSub at its cheapest.
 	Direct
+	// Authors follows the harness that the paper's authors published. The author
+	// sends a signed copy to each peer and gossips it, but nobody passes on what
+	// they received. A second of silence ends a connection, and lost peers are
+	// dialled every ten seconds. Bodies must differ in their first 24 bytes.
+	Authors
 )
 
-func (p Profile) params() pubsub.GossipSubParams {
-	params := pubsub.DefaultGossipSubParams()
-	if p == Default {
-		return params
+// Settings returns the profile's settings. For an unknown profile it returns
+// the zero value, which [Settings.Check] refuses.
+func (p Profile) Settings() Settings {
+	if !p.known() {
+		return Settings{}
 	}
-	params.D, params.Dlo, params.Dhi = 8, 6, 12
-	params.HeartbeatInterval = 700 * time.Millisecond
-	params.HistoryLength = 6
-	if p == Direct {
-		params.D, params.Dlo, params.Dhi, params.Dout, params.Dscore = 0, 0, 0, 0, 0
-		params.Dlazy, params.GossipFactor, params.OpportunisticGraftPeers = 0, 0, 0
-		// The history serves only gossip, and would hold memory for nothing.
-		params.HistoryGossip, params.HistoryLength = 0, 1
-	}
-	return params
+	return profiles[p]()
 }
 
-func (c Config) routerOptions() []pubsub.Option {
-	options := []pubsub.Option{
-		// Above this size the router drops messages without an error.
-		pubsub.WithMaxMessageSize(max(c.MaxMessageBytes+envelopeBytes, pubsub.DefaultMaxMessageSize)),
-	}
-	if c.Profile == Default {
-		return options
-	}
-	options = append(options,
-		pubsub.WithGossipSubParams(c.Profile.params()),
-		pubsub.WithFloodPublish(c.Profile == Direct),
-		pubsub.WithPeerOutboundQueueSize(tunedQueueLength),
-		pubsub.WithValidateQueueSize(tunedQueueLength),
-		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign),
-		pubsub.WithNoAuthor(),
-		pubsub.WithMessageIdFn(contentID),
-	)
-	if c.Scoring && !c.attacks() {
-		options = append(options, peerScore())
-	}
-	return options
+func (p Profile) known() bool { return p >= 0 && int(p) < len(profiles) }
+
+var profiles = [...]func() Settings{
+	Default: defaultSettings, Tuned: tunedSettings, Direct: directSettings, Authors: authorsSettings,
 }
 
-// contentID is the first 20 bytes of the body's SHA-256, as in Ethereum.
-func contentID(m *pb.Message) string {
-	sum := sha256.Sum256(m.GetData())
-	return string(sum[:20])
+func defaultSettings() Settings {
+	return Settings{
+		Degree: 6, DegreeLow: 5, DegreeHigh: 12, DegreeLazy: 6,
+		Heartbeat: time.Second, History: 5, Gossip: 3,
+		OutboundQueue: defaultQueueLength, ValidationQueue: defaultQueueLength, SubscriptionBuffer: defaultQueueLength,
+		Forward: true, Signing: true, MessageID: IDByAuthor, Scoring: ScoreNever,
+		IDontWantThreshold: 1 << 10, IdleTimeout: 30 * time.Second,
+	}
 }
 
-// peerScore rewards time in the mesh and first deliveries, and punishes invalid
-// messages and breaches of the protocol. About ten invalid messages silence a
-// peer. There is no penalty for sharing an address, which all nodes of a
-// testbed may do, nor for delivering too little, which needs a known rate.
-func peerScore() pubsub.Option {
-	return pubsub.WithPeerScore(&pubsub.PeerScoreParams{
-		SkipAtomicValidation: true,
-		Topics: map[string]*pubsub.TopicScoreParams{topicName: {
-			SkipAtomicValidation:           true,
-			TopicWeight:                    1,
-			TimeInMeshWeight:               0.03,
-			TimeInMeshQuantum:              12 * time.Second,
-			TimeInMeshCap:                  300,
-			FirstMessageDeliveriesWeight:   1,
-			FirstMessageDeliveriesDecay:    pubsub.ScoreParameterDecay(time.Hour),
-			FirstMessageDeliveriesCap:      23,
-			InvalidMessageDeliveriesWeight: -140,
-			InvalidMessageDeliveriesDecay:  pubsub.ScoreParameterDecay(5 * time.Hour),
-		}},
-		AppSpecificScore:          func(peer.ID) float64 { return 0 },
-		BehaviourPenaltyWeight:    -16,
-		BehaviourPenaltyThreshold: 6,
-		BehaviourPenaltyDecay:     pubsub.ScoreParameterDecay(time.Hour),
-		DecayInterval:             pubsub.DefaultDecayInterval,
-		DecayToZero:               pubsub.DefaultDecayToZero,
-		RetainScore:               10 * time.Hour,
-	}, &pubsub.PeerScoreThresholds{
-		GossipThreshold:             -4000,
-		PublishThreshold:            -8000,
-		GraylistThreshold:           -16000,
-		AcceptPXThreshold:           100,
-		OpportunisticGraftThreshold: 5,
-	})
+func tunedSettings() Settings {
+	s := defaultSettings()
+	s.Degree, s.DegreeLow = 8, 6
+	s.Heartbeat, s.History = 700*time.Millisecond, 6
+	s.OutboundQueue, s.ValidationQueue, s.SubscriptionBuffer = tunedQueueLength, tunedQueueLength, tunedSubscriptionLength
+	s.Signing, s.MessageID, s.Scoring = false, IDByContent, ScoreUnderAttack
+	return s
+}
+
+func directSettings() Settings {
+	s := tunedSettings()
+	s.Degree, s.DegreeLow, s.DegreeHigh, s.DegreeLazy = 0, 0, 0, 0
+	// The history serves only gossip, and would hold memory for nothing.
+	s.History, s.Gossip = 1, 0
+	s.FloodPublish = true
+	return s
+}
+
+// authorsSettings keeps the degrees, the heartbeat and the windows, which are
+// the same by default in rust-libp2p 0.53.
+func authorsSettings() Settings {
+	s := defaultSettings()
+	s.OutboundQueue, s.ValidationQueue, s.SubscriptionBuffer = maxQueueLength, authorsBacklog, authorsBacklog
+	s.FloodPublish, s.Forward, s.MessageID = true, false, IDByPrefix
+	// That version speaks GossipSub 1.1, which has no IDONTWANT.
+	s.IDontWantThreshold = 0
+	s.SizeLimit, s.ReceiveWindow = 20<<20, 10_000_000
+	s.IdleTimeout, s.Redial = time.Second, 10*time.Second
+	return s
 }

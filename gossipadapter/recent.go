@@ -5,9 +5,9 @@ import (
 	"sync"
 )
 
-// A recent remembers the bodies received lately. The Default profile names a
-// message by author and number, so it would take a relay for a new message and
-// send it through the whole mesh once more for each member.
+// A recent remembers the bodies received lately. A router that names a message
+// by author and number, or has not passed it on itself, would take a relay for
+// a new message and send it to the whole group once more for each member.
 type recent struct {
 	seed maphash.Seed
 

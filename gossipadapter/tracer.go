@@ -19,6 +19,9 @@ const (
 	dropAbandoned      = "stream abandoned after repeated failures"
 	dropSlowSubscriber = "subscription buffer full"
 	dropThrottled      = "peer throttled"
+	dropNoRoom         = "no room for unfinished messages"
+	dropIncomplete     = "segments missing"
+	dropMismatch       = "segments did not match"
 )
 
 // A tracer follows the router's streams and mesh, and counts its drops.
@@ -104,15 +107,26 @@ func (t *tracer) DropRPC(rpc *pubsub.RPC, id peer.ID) {
 	}
 }
 
-func (t *tracer) Graft(id peer.ID, _ string)                     { t.members[id].inMesh.Store(true) }
-func (t *tracer) Prune(id peer.ID, _ string)                     { t.members[id].inMesh.Store(false) }
-func (t *tracer) RejectMessage(_ *pubsub.Message, reason string) { t.count(reason, 1) }
-func (t *tracer) UndeliverableMessage(*pubsub.Message)           { t.count(dropSlowSubscriber, 1) }
-func (t *tracer) ThrottlePeer(peer.ID)                           { t.count(dropThrottled, 1) }
+func (t *tracer) Graft(id peer.ID, _ string) { t.members[id].inMesh.Store(true) }
 
-func (*tracer) Join(string)                      {}
-func (*tracer) Leave(string)                     {}
-func (*tracer) ValidateMessage(*pubsub.Message)  {}
-func (*tracer) DeliverMessage(*pubsub.Message)   {}
-func (*tracer) DuplicateMessage(*pubsub.Message) {}
-func (*tracer) RecvRPC(*pubsub.RPC)              {}
+func (t *tracer) Prune(id peer.ID, _ string) {
+	t.members[id].inMesh.Store(false)
+	t.members[id].prunedAt.Store(new(time.Now()))
+}
+
+func (t *tracer) RejectMessage(_ *pubsub.Message, reason string) {
+	// The intake ignores what it has delivered itself, or has counted already.
+	if reason != pubsub.RejectValidationIgnored {
+		t.count(reason, 1)
+	}
+}
+
+func (t *tracer) ThrottlePeer(peer.ID) { t.count(dropThrottled, 1) }
+
+func (*tracer) Join(string)                          {}
+func (*tracer) Leave(string)                         {}
+func (*tracer) ValidateMessage(*pubsub.Message)      {}
+func (*tracer) DeliverMessage(*pubsub.Message)       {}
+func (*tracer) DuplicateMessage(*pubsub.Message)     {}
+func (*tracer) UndeliverableMessage(*pubsub.Message) {}
+func (*tracer) RecvRPC(*pubsub.RPC)                  {}
