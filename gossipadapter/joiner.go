@@ -83,6 +83,7 @@ func (j *joiner) add(from, author peer.ID, s segment) (m *unfinished, whole bool
 	switch {
 	case m.size > j.maxBodyBytes:
 		j.giveUp(m, dropMismatch)
+		return nil, false
 	case len(m.parts) == s.count:
 		j.remove(m)
 		return m, true
