@@ -11,24 +11,68 @@ var gossipSubs = []func() Backend{
 	gossipSub("gossipsub", gossipadapter.Default),
 	gossipSub("gossipsub-tuned", gossipadapter.Tuned),
 	gossipSub("gossipsub-direct", gossipadapter.Direct),
+	gossipSub("gossipsub-authors", gossipadapter.Authors),
 }
 
 func gossipSub(name string, profile gossipadapter.Profile) func() Backend {
 	return func() Backend {
+		s := profile.Settings()
 		return Backend{
 			Name: name, Family: "gossipsub", Attacks: []string{"flood"},
-			Habits: func() Habits {
-				return Habits{Mesh: profile != gossipadapter.Direct, IgnoresRelays: true, History: 5 * time.Second}
-			},
-			Start: func(env Env) (Node, error) { return startGossipSub(env, profile) },
+			Settings: gossipSubSettings(&s),
+			Check:    func() error { return s.Check() },
+			Habits:   func() Habits { return gossipSubHabits(s) },
+			Start:    func(env Env) (Node, error) { return startGossipSub(env, s) },
 		}
 	}
 }
 
-func startGossipSub(env Env, profile gossipadapter.Profile) (Node, error) {
+func gossipSubSettings(s *gossipadapter.Settings) []Setting {
+	return []Setting{
+		Int("degree", &s.Degree),
+		Int("degree_low", &s.DegreeLow),
+		Int("degree_high", &s.DegreeHigh),
+		Int("degree_lazy", &s.DegreeLazy),
+		Duration("heartbeat", &s.Heartbeat),
+		Int("history", &s.History),
+		Int("gossip", &s.Gossip),
+		Int("outbound_queue", &s.OutboundQueue),
+		Int("validation_queue", &s.ValidationQueue),
+		Int("subscription_buffer", &s.SubscriptionBuffer),
+		Bool("flood_publish", &s.FloodPublish),
+		Bool("forward", &s.Forward),
+		Bool("signing", &s.Signing),
+		Choice("message_id", (*string)(&s.MessageID),
+			string(gossipadapter.IDByAuthor), string(gossipadapter.IDByContent), string(gossipadapter.IDByPrefix)),
+		Choice("scoring", (*string)(&s.Scoring),
+			string(gossipadapter.ScoreNever), string(gossipadapter.ScoreUnderAttack), string(gossipadapter.ScoreAlways)),
+		Size("idontwant_threshold", &s.IDontWantThreshold),
+		Size("size_limit", &s.SizeLimit),
+		Size("segment_size", &s.SegmentSize),
+		Duration("idle_timeout", &s.IdleTimeout),
+		Duration("redial", &s.Redial),
+		Size("receive_window", &s.ReceiveWindow),
+	}
+}
+
+// minGossipSubHistory is what the estimates allow for bodies that only wait in
+// the router's queues.
+const minGossipSubHistory = 5 * time.Second
+
+func gossipSubHabits(s gossipadapter.Settings) Habits {
+	habits := Habits{IgnoresRelays: true, History: minGossipSubHistory}
+	// Without forwarding, the history holds only the node's own messages.
+	if s.Forward {
+		habits.Mesh = s.Degree > 0
+		habits.History = max(habits.History, time.Duration(s.History)*s.Heartbeat)
+	}
+	return habits
+}
+
+func startGossipSub(env Env, settings gossipadapter.Settings) (Node, error) {
 	config := gossipadapter.Config{
 		Key: env.Key, Members: env.Members, Conn: env.Conn, MaxMessageBytes: env.Limits.MessageBytes,
-		Profile: profile, Rejoin: env.Restarted,
+		Settings: &settings, Rejoin: env.Restarted,
 		// GossipSub's defence: junk is rejected, is not passed on, and costs score.
 		Valid: env.Valid, Scoring: env.Valid != nil,
 	}
