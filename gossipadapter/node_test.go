@@ -255,6 +255,27 @@ func TestSocketStaysFastAndOpen(t *testing.T) {
 	}
 }
 
+func TestLentTransportServesEveryKindOfSocket(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ bind, host string }{"IPv6": {"[::1]:0", "::1"}, "all addresses": {":0", "127.0.0.1"}} {
+		t.Run(name, func(t *testing.T) {
+			peers := broadcasttest.Peers(t, 2)
+			for i := range peers {
+				conn, err := net.ListenPacket("udp", c.bind)
+				if err != nil {
+					t.Skipf("this host has no such socket: %v", err)
+				}
+				t.Cleanup(func() { _ = conn.Close() })
+				peers[i].Conn = conn.(*net.UDPConn)
+				peers[i].Member.Addr = net.JoinHostPort(c.host, fmt.Sprint(conn.LocalAddr().(*net.UDPAddr).Port))
+			}
+			nodes := start(t, configs(peers, Direct)...)
+			send(t, nodes[0], "hello")
+			expect(t, nodes[1], "hello")
+		})
+	}
+}
+
 func TestBadConfigIsRefused(t *testing.T) {
 	peers := broadcasttest.Peers(t, 3)
 	for want, spoil := range map[string]func(*Config){

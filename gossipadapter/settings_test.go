@@ -103,7 +103,7 @@ func TestWhateverPassesCheckBecomesReady(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			r := rand.New(rand.NewPCG(seed, 0))
 			s := extremeSettings(r)
-			simulate(t, 3+r.IntN(2), s, func(t *testing.T, w *world) {
+			simulate(t, 3+r.IntN(2), s, func(_ *testing.T, w *world) {
 				body := noise(0, 3000)
 				w.send(0, body)
 				time.Sleep(2 * time.Second)
@@ -219,7 +219,7 @@ func TestLongWindowHealsALongFault(t *testing.T) {
 		"short window": {window(Tuned, 3), true, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			simulate(t, 5, c.settings, func(t *testing.T, w *world) {
+			simulate(t, 5, c.settings, func(_ *testing.T, w *world) {
 				const messages = 180
 				if w.setDown(0, true); c.crash {
 					w.crash(0)
