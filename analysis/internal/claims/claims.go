@@ -22,7 +22,8 @@ const (
 )
 
 // Method says how verdicts are reached, whatever the claim.
-const Method = "A verdict compares icp2p with GossipSub's default settings, as the paper does. " +
+const Method = "Each claim has two verdicts. The first compares icp2p with GossipSub's default settings, which is what the paper's text says it did. " +
+	"The second compares it with gossipsub-authors, which follows a harness that the authors published; whether that made the paper's figures is not known. " +
 	"The same rule is then applied to each other GossipSub profile that ran. " +
 	"With repeats, runs are paired by seed, and a claim is reproduced only if it is with every seed that can test it."
 
@@ -54,11 +55,26 @@ type Claim struct {
 	Ours     []string `json:"ours"`
 	OurSetup string   `json:"our_setup"`
 	Rule     string   `json:"rule"`
+	// Finding is against GossipSub's defaults, and Authors against the profile
+	// of the authors' harness. They are the same unless the claim Compares.
 	Finding
-	// Profiles has the findings against the other GossipSub profiles.
+	Authors Finding `json:"against_authors"`
+	// Compares is false for a claim in which GossipSub has no part.
+	Compares bool `json:"compares"`
+	// Profiles has the findings against each profile that ran but the defaults.
 	Profiles []Profile `json:"other_profiles"`
 
 	Experiment *study.Experiment `json:"-"`
+}
+
+// Sides returns the claim's two findings, each with its profile.
+func (c Claim) Sides() []Profile {
+	return []Profile{{scenario.GossipSub, c.Finding}, {scenario.GossipSubAuthors, c.Authors}}
+}
+
+// Others returns the findings against the profiles that are not among the Sides.
+func (c Claim) Others() []Profile {
+	return slices.DeleteFunc(slices.Clone(c.Profiles), func(p Profile) bool { return p.Backend == scenario.GossipSubAuthors })
 }
 
 // A Profile is a finding against one GossipSub profile.
@@ -124,6 +140,7 @@ func (r rule) findBaseline(e *study.Experiment, experiments []*study.Experiment)
 func (r rule) apply(e, baseline *study.Experiment) Claim {
 	c := r.Claim
 	c.Experiment, c.OurSetup, c.Ours, c.Profiles = e, e.Setup(), []string{}, []Profile{}
+	c.Compares = !r.alone && r.baseline == ""
 	ours := e.Group(scenario.ICP2P)
 	for _, g := range e.Groups {
 		if !g.Complete {
@@ -132,7 +149,7 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 		for _, line := range r.show(g, baseline.Group(g.Backend)) {
 			c.Ours = append(c.Ours, g.Label()+": "+line)
 		}
-		if g.Backend.IsGossipSub() && g.Backend != scenario.GossipSub && !r.alone && r.baseline == "" {
+		if c.Compares && g.Traits().Family == string(scenario.GossipSub) && g.Backend != scenario.GossipSub {
 			c.Profiles = append(c.Profiles, Profile{g.Backend, r.across(ours, g, string(g.Backend))})
 		}
 	}
@@ -140,6 +157,9 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 		c.Finding = r.across(ours, baseline.Group(scenario.ICP2P), "a matching "+r.baseline)
 	} else {
 		c.Finding = r.across(ours, e.Group(scenario.GossipSub), string(scenario.GossipSub))
+	}
+	if c.Authors = c.Finding; c.Compares {
+		c.Authors = r.across(ours, e.Group(scenario.GossipSubAuthors), string(scenario.GossipSubAuthors))
 	}
 	return c
 }

@@ -196,7 +196,7 @@ func showVictims(line func(g *study.Group, node int) string) func(g, _ *study.Gr
 		switch {
 		case bounded < 0 || unbounded < 0:
 			return nil
-		case g.Backend != scenario.ICP2P:
+		case !g.Traits().Promises.Bounded:
 			return []string{line(g, bounded)}
 		}
 		return []string{"bounded, " + line(g, bounded), "unbounded, " + line(g, unbounded)}

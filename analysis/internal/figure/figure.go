@@ -13,7 +13,6 @@ import (
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
-	"github.com/slotcast/slotcast/plans/scenario"
 )
 
 // A Figure is one or more panels, one above the other.
@@ -71,21 +70,24 @@ type style struct {
 // The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 // The dashes do the same in print.
 var (
-	styles = map[scenario.Backend]style{
-		scenario.ICP2P:           {color: color.RGBA{0x00, 0x72, 0xb2, 0xff}},
-		scenario.GossipSub:       {color: color.RGBA{0xd5, 0x5e, 0x00, 0xff}, dashes: []vg.Length{6, 3}},
-		scenario.GossipSubTuned:  {color: color.RGBA{0x00, 0x9e, 0x73, 0xff}, dashes: []vg.Length{7, 2, 2, 2}},
-		scenario.GossipSubDirect: {color: color.RGBA{0xcc, 0x79, 0xa7, 0xff}, dashes: []vg.Length{3, 2}},
-		scenario.QUICFloor:       {color: color.RGBA{0xe6, 0x9f, 0x00, 0xff}, dashes: []vg.Length{1.5, 2}},
+	colors = []color.Color{
+		color.RGBA{0x00, 0x72, 0xb2, 0xff}, color.RGBA{0xd5, 0x5e, 0x00, 0xff}, color.RGBA{0x00, 0x9e, 0x73, 0xff},
+		color.RGBA{0xcc, 0x79, 0xa7, 0xff}, color.Gray{0x33}, color.RGBA{0xe6, 0x9f, 0x00, 0xff}, color.RGBA{0x56, 0xb4, 0xe9, 0xff},
 	}
+	// There is one pattern more, so that the pairs repeat only after 56 backends.
+	dashes = [][]vg.Length{nil, {6, 3}, {7, 2, 2, 2}, {3, 2}, {10, 2, 2, 2, 2, 2}, {1.5, 2}, {12, 3}, {4, 5}}
 	// contrast is for a line that is no backend's usual one.
 	contrast = style{color: color.Black}
 	// guide is for a line that was computed and not measured.
 	guide = style{color: color.Gray{0x66}, thin: true}
 )
 
+func styleOf(g *study.Group) style {
+	return style{color: colors[g.Place%len(colors)], dashes: dashes[g.Place%len(dashes)]}
+}
+
 func lineOf(g *study.Group, points measure.Series) line {
-	return line{label: g.Label(), style: styles[g.Backend], points: points}
+	return line{label: g.Label(), style: styleOf(g), points: points}
 }
 
 // CSV returns the figure's data, with a row for each point or bar.

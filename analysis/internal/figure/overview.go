@@ -88,7 +88,7 @@ func cost(e *study.Experiment) *Figure {
 		for _, g := range e.Groups {
 			v := value(g)
 			p.bars = append(p.bars, bar{
-				label: g.Label(), style: styles[g.Backend], caption: q.Format(float64(v.Mean)),
+				label: g.Label(), style: styleOf(g), caption: q.Format(float64(v.Mean)),
 				value: float64(v.Mean) / unit.Size, margin: float64(v.Margin) / unit.Size,
 			})
 		}

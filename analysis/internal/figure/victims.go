@@ -7,7 +7,6 @@ import (
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
-	"github.com/slotcast/slotcast/plans/scenario"
 )
 
 const megabyte = 1e6
@@ -30,12 +29,12 @@ func victims(e *study.Experiment) *Figure {
 	}
 	var bound float64
 	for g, r := range t.runs {
-		if g.Backend != scenario.ICP2P {
-			add(g.Label(), styles[g.Backend], r.PerNode[e.Spec.Victims()[0]])
+		if !r.Traits.Promises.Bounded {
+			add(g.Label(), styleOf(g), r.PerNode[e.Spec.Victims()[0]])
 			continue
 		}
 		if bounded >= 0 {
-			add(g.Label()+", bounded", styles[g.Backend], r.PerNode[bounded])
+			add(g.Label()+", bounded", styleOf(g), r.PerNode[bounded])
 			bound = float64(r.PerNode[bounded].MemoryBoundBytes)
 		}
 		if unbounded >= 0 {

@@ -63,11 +63,11 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec, err := scenario.Parse(filepath.Join(found.Dir, journal.ScenarioFile), text)
+	spec, err := scenario.ParseRecorded(filepath.Join(found.Dir, journal.ScenarioFile), text)
 	if err != nil {
 		return nil, err
 	}
-	backend, err := scenario.ParseBackend(found.Run.Backend)
+	traits, err := traitsOf(found.Run, spec)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", found.Dir, err)
 	}
@@ -75,11 +75,11 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 		spec: spec, workloads: spec.Classes(),
 		instances: make([]*instance, spec.Nodes), tables: make([]table, spec.Nodes),
 		run: &Run{
-			Scenario: spec.Name, Backend: backend, Seed: found.Run.Seed, Nodes: spec.Nodes,
+			Scenario: spec.Name, Backend: scenario.Backend(found.Run.Backend), Seed: found.Run.Seed, Nodes: spec.Nodes,
 			Runner: found.Run.Runner, Shaper: found.Run.Shaper, Scale: string(spec.Scale),
-			Persistent: backend == scenario.ICP2P && spec.Persistent(),
-			Command:    append([]string{}, found.Run.Command...),
-			RTT:        unknown, CatchUp: unknown, Spec: spec, Distribution: &Histogram{},
+			Traits: traits, Persistent: traits.Promises.Durable && spec.Persistent(),
+			Command: append([]string{}, found.Run.Command...),
+			RTT:     unknown, CatchUp: unknown, Spec: spec, Distribution: &Histogram{},
 			// Lists are empty in summary.json, never null.
 			Violations: []string{}, Failures: []string{}, Notes: []string{}, Drops: map[string]int64{},
 			Intervals: []Interval{}, Hardware: []journal.Hardware{}, Host: Host{Saturation: []string{}},

@@ -9,7 +9,6 @@ import (
 
 	"github.com/slotcast/slotcast/analysis/internal/text"
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/plans/scenario"
 )
 
 // A pair is a message and one of its receivers.
@@ -41,8 +40,8 @@ func (o offence) describe(what string) string {
 }
 
 // judge sorts what was found into violations and notes, and gives the status.
-// Every backend must deliver only what was sent. Only icp2p also promises to
-// deliver everything, and once.
+// Every backend must deliver only what was sent. Some also promise to deliver
+// everything, and once.
 func (a *analyzer) judge() {
 	r := a.run
 	r.Corrupt, r.Invented, r.Duplicates = a.corrupt.count, a.invented.count, a.duplicated.count
@@ -52,7 +51,7 @@ func (a *analyzer) judge() {
 	for _, c := range a.causes {
 		r.Failures = append(r.Failures, c.String())
 	}
-	promises := r.Backend == scenario.ICP2P
+	promises := r.Traits.Promises.Delivery
 	for _, rule := range []struct {
 		offence
 		what     string
@@ -108,11 +107,11 @@ func (a *analyzer) remark() {
 	note(r.Withdrawn > 0, "deliveries that never took place, but are not owed because their message was aborted: "+count(r.Withdrawn))
 	unsent := r.Messages.Scheduled - r.Messages.Offered
 	note(r.Complete() && unsent*100 > r.Messages.Scheduled, "scheduled messages that their senders never offered: "+count(unsent))
-	note(r.Duplicates > 0 && r.Backend != scenario.ICP2P, a.duplicated.describe("duplicate deliveries"))
+	note(r.Duplicates > 0 && !r.Traits.Promises.Delivery, a.duplicated.describe("duplicate deliveries"))
 	note(r.Complete() && r.StillArriving, "messages were still arriving when the drain ended, so some of the missing ones may only be late")
 	note(a.early > 0, "deliveries timed before their message was due, because clocks disagree: "+count(a.early))
 	excused := r.Owed - r.Delivered - a.lost.count
-	note(r.Complete() && r.Backend == scenario.ICP2P && excused > 0,
+	note(r.Complete() && r.Traits.Promises.Delivery && excused > 0,
 		"missing deliveries that were not promised, as their sender crashed with its pool in memory or the memory cap cut the run short: "+count(excused))
 	for _, in := range a.instances {
 		if in != nil && in.capped {

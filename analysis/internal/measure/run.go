@@ -48,11 +48,12 @@ type Run struct {
 	CPUSeconds    float64          `json:"cpu_seconds"`
 	PeakRSSBytes  int64            `json:"peak_rss_bytes"`
 
-	Status     Status   `json:"status"`
-	Failures   []string `json:"failures"`
-	Notes      []string `json:"notes"`
-	Scale      string   `json:"scale"`
-	Persistent bool     `json:"persistent"`
+	Status     Status         `json:"status"`
+	Failures   []string       `json:"failures"`
+	Notes      []string       `json:"notes"`
+	Scale      string         `json:"scale"`
+	Persistent bool           `json:"persistent"`
+	Traits     journal.Traits `json:"traits"`
 
 	Messages      Messages `json:"messages"`
 	Load          Load     `json:"load_bytes_per_second"`

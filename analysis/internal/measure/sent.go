@@ -38,7 +38,7 @@ func (a *analyzer) readSent(ctx context.Context, in *instance) error {
 			s.reject(fmt.Errorf("%w: message %d of node %d is not in this node's schedule", journal.ErrDamaged, r.Seq, r.Sender))
 		case r.Kind == journal.Offered:
 			// A pool in memory is gone after a crash, and the promise with it.
-			a.offer(t, s, timeline, s.incarnation < last && !a.spec.Persistent())
+			a.offer(t, s, timeline, s.incarnation < last && !a.run.Persistent)
 		default:
 			if m, _ := t.find(r.Seq); m != nil {
 				m.state |= [...]state{journal.Accepted: accepted, journal.Refused: refused, journal.Aborted: aborted}[r.Kind]

@@ -76,8 +76,16 @@ func notes(e *study.Experiment) []string {
 			lines = append(lines, fmt.Sprintf("%s The host was saturated with %s: %s.", study.SaturatedMark, g.Backend, strings.Join(g.Runs[i].Host.Saturation, ", ")))
 		}
 	}
-	if e.Spec.Persistent() && e.Group(scenario.ICP2P) != nil {
-		lines = append(lines, "icp2p kept its validated pool on disk.")
+	for _, g := range e.Groups {
+		if v, ok := e.Spec.Variant(g.Backend); ok {
+			lines = append(lines, describeVariant(v))
+		}
+		if g.Runs[0].Persistent {
+			lines = append(lines, string(g.Backend)+" kept its validated pool on disk.")
+		}
+		if len(e.Spec.Pool.Unbounded) > 0 && g.Traits().Promises.Bounded {
+			lines = append(lines, string(g.Backend)+"'s memory is that of the largest node, the unbounded ones included.")
+		}
 	}
 	if slices.ContainsFunc(e.Runs, faultsOverlap) {
 		lines = append(lines, "Faults overlap, so catching up includes waiting for senders that are still cut off or down.")
@@ -86,9 +94,6 @@ func notes(e *study.Experiment) []string {
 				lines = append(lines, fmt.Sprintf("%s: %s, whose fault ended last, caught up within %s", runName(e, r), text.Nodes(nodes), text.Millis.Format(float64(catchUp))))
 			}
 		}
-	}
-	if len(e.Spec.Pool.Unbounded) > 0 && e.Group(scenario.ICP2P) != nil {
-		lines = append(lines, "icp2p's memory is that of the largest node, the unbounded ones included.")
 	}
 	if len(e.Spec.Attackers) > 0 {
 		lines = append(lines, "Wire bytes and CPU include the attackers'.")

@@ -31,10 +31,10 @@ func (r Report) Outcome() string {
 	return "Every run finished, and every guarantee that its backend gives held."
 }
 
-// dissent returns the profiles against which a claim has another verdict.
+// dissent returns the further profiles whose verdict is not the defaults'.
 func dissent(c claims.Claim) []claims.Profile {
 	var others []claims.Profile
-	for _, p := range c.Profiles {
+	for _, p := range c.Others() {
 		if p.Verdict != c.Verdict {
 			others = append(others, p)
 		}
@@ -59,6 +59,7 @@ type section struct {
 	Conditions string
 	Results    table
 	Details    []table
+	Settings   []table
 	Notes      []string
 	Figures    []*figure.Figure
 }
@@ -69,7 +70,10 @@ func (r Report) view() view {
 		Facts: rerunFacts(r.Experiments), Method: claims.Method, SaturationRule: measure.SaturationRule,
 	}
 	for _, e := range r.Experiments {
-		s := section{Experiment: e, Conditions: conditions(e), Results: resultsTable(e), Details: detailTables(e), Notes: notes(e), Figures: figure.Of(e)}
+		s := section{
+			Experiment: e, Conditions: conditions(e), Results: resultsTable(e), Details: detailTables(e),
+			Settings: settingsTables(e), Notes: notes(e), Figures: figure.Of(e),
+		}
 		for _, c := range r.Claims {
 			if c.Experiment == e && c.InPaper {
 				s.PaperSetup = c.PaperSetup

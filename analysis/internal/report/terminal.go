@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/slotcast/slotcast/analysis/internal/claims"
 	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
 )
@@ -39,8 +40,11 @@ func (r Report) WriteText(w io.Writer) error {
 		if r.ambiguous(c.Experiment) {
 			statement += " (" + c.Experiment.Slug + ")"
 		}
-		line(fmt.Sprintf("%s: %s", statement, strings.ToUpper(c.Marked())))
-		line("  " + c.Reason)
+		verdict, reasons := verdicts(c)
+		line(statement + ": " + verdict)
+		for _, reason := range reasons {
+			line("  " + reason)
+		}
 		for _, p := range dissent(c) {
 			line(fmt.Sprintf("  against %s, %s: %s", p.Backend, p.Marked(), p.Reason))
 		}
@@ -51,6 +55,19 @@ func (r Report) WriteText(w io.Writer) error {
 	line(r.Outcome())
 	_, err := io.WriteString(w, b.String())
 	return err
+}
+
+// verdicts puts a claim's two verdicts on one line, and gives each reason once.
+func verdicts(c claims.Claim) (line string, reasons []string) {
+	if !c.Compares {
+		return strings.ToUpper(c.Marked()), []string{c.Reason}
+	}
+	var sides []string
+	for _, side := range c.Sides() {
+		sides = append(sides, fmt.Sprintf("%s against %s", strings.ToUpper(side.Marked()), side.Backend))
+		reasons = append(reasons, side.Reason)
+	}
+	return strings.Join(sides, ", "), slices.Compact(reasons)
 }
 
 // ambiguous reports whether another experiment has the same name.

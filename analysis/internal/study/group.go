@@ -2,12 +2,14 @@ package study
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 
@@ -34,6 +36,9 @@ type Group struct {
 	PeakRSSBytes  Estimate `json:"peak_rss_bytes"`
 
 	Runs []*measure.Run `json:"-"`
+	// Place is a small number that no other group of the experiment has. A
+	// built-in backend has the same in every experiment.
+	Place int `json:"-"`
 }
 
 func newGroup(e *Experiment, backend scenario.Backend) *Group {
@@ -46,9 +51,6 @@ func newGroup(e *Experiment, backend scenario.Backend) *Group {
 			}
 		}
 	}
-	if len(g.Runs) == 0 {
-		return nil
-	}
 	g.DeliveryRatio = Mean(g, func(r *measure.Run) float64 { return float64(r.Delivered) / float64(r.Owed) })
 	g.P50 = Mean(g, func(r *measure.Run) measure.Number { return r.Latency.P50 })
 	g.P99 = Mean(g, func(r *measure.Run) measure.Number { return r.Latency.P99 })
@@ -59,6 +61,12 @@ func newGroup(e *Experiment, backend scenario.Backend) *Group {
 	g.CPUSeconds = Mean(g, func(r *measure.Run) float64 { return r.CPUSeconds })
 	g.PeakRSSBytes = Mean(g, func(r *measure.Run) int64 { return r.PeakRSSBytes })
 	return g
+}
+
+// Traits returns those of the group's backend, from a run that recorded its
+// settings if there is one.
+func (g *Group) Traits() journal.Traits {
+	return slices.MaxFunc(g.Runs, func(a, b *measure.Run) int { return len(a.Traits.Settings) - len(b.Traits.Settings) }).Traits
 }
 
 // SaturatedMark follows the name of whatever was measured on a saturated host.

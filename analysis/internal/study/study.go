@@ -5,6 +5,7 @@ package study
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -28,11 +29,13 @@ type Experiment struct {
 // Arrange sorts runs into experiments: the paper's first, in its order.
 func Arrange(runs []*measure.Run) []*Experiment {
 	runs = slices.Clone(runs)
+	listed := scenario.Backends()
 	slices.SortStableFunc(runs, func(a, b *measure.Run) int {
 		return cmp.Or(
 			cmp.Compare(rank(scenario.Suite(), a.Scenario), rank(scenario.Suite(), b.Scenario)),
 			cmp.Compare(a.Scenario, b.Scenario),
-			cmp.Compare(rank(scenario.Backends(), a.Backend), rank(scenario.Backends(), b.Backend)),
+			cmp.Compare(rank(listed, a.Backend), rank(listed, b.Backend)),
+			cmp.Compare(a.Backend, b.Backend),
 			cmp.Compare(a.Seed, b.Seed))
 	})
 	var experiments []*Experiment
@@ -43,19 +46,41 @@ func Arrange(runs []*measure.Run) []*Experiment {
 			i = len(experiments)
 			experiments = append(experiments, &Experiment{Slug: newSlug(r.Scenario, taken), Spec: r.Spec, Runner: r.Runner, Shaper: r.Shaper})
 		}
-		e := experiments[i]
-		if e.Runs = append(e.Runs, r); !shaperKnown(e.Shaper) {
-			e.Shaper = r.Shaper
-		}
+		experiments[i].add(r)
 	}
 	for _, e := range experiments {
-		for _, backend := range scenario.Backends() {
-			if g := newGroup(e, backend); g != nil {
-				e.Groups = append(e.Groups, g)
-			}
-		}
+		e.group(listed)
 	}
 	return experiments
+}
+
+func (e *Experiment) add(r *measure.Run) {
+	if e.Runs = append(e.Runs, r); !shaperKnown(e.Shaper) {
+		e.Shaper = r.Shaper
+	}
+	// The experiment's scenario declares each variant as it ran.
+	if v, ok := r.Spec.Variant(r.Backend); ok {
+		spec := *e.Spec
+		spec.Variants = slices.DeleteFunc(slices.Clone(spec.Variants), func(other scenario.Variant) bool { return other.Name == v.Name })
+		spec.Variants = append(spec.Variants, v)
+		slices.SortFunc(spec.Variants, func(a, b scenario.Variant) int { return cmp.Compare(a.Name, b.Name) })
+		e.Spec = &spec
+	}
+}
+
+// group relies on the order of the runs, in which the listed backends are first.
+func (e *Experiment) group(listed []scenario.Backend) {
+	for _, r := range e.Runs {
+		if e.Group(r.Backend) != nil {
+			continue
+		}
+		g := newGroup(e, r.Backend)
+		g.Place = rank(listed, r.Backend)
+		for next := 0; slices.ContainsFunc(e.Groups, func(other *Group) bool { return other.Place == g.Place }); next++ {
+			g.Place = next
+		}
+		e.Groups = append(e.Groups, g)
+	}
 }
 
 func rank[T comparable](order []T, value T) int {
@@ -67,9 +92,21 @@ func rank[T comparable](order []T, value T) int {
 
 func (e *Experiment) admits(r *measure.Run) bool {
 	a, b := *e.Spec, *r.Spec
-	a.Backends, b.Backends = nil, nil // Only a default for the command line.
+	// These only say what else could have run.
+	a.Backends, b.Backends, a.Variants, b.Variants = nil, nil, nil, nil
+	if slices.ContainsFunc(e.Runs, func(other *measure.Run) bool { return other.Backend == r.Backend && !sameSettings(other, r) }) {
+		return false
+	}
 	sameShaper := e.Shaper == r.Shaper || !shaperKnown(e.Shaper) || !shaperKnown(r.Shaper)
 	return a.Name == b.Name && e.Runner == r.Runner && sameShaper && slices.Equal(a.TOML(), b.TOML())
+}
+
+// sameSettings reports whether two runs mean the same by their backend's name.
+func sameSettings(a, b *measure.Run) bool {
+	av, _ := a.Spec.Variant(a.Backend)
+	bv, _ := b.Spec.Variant(b.Backend)
+	recorded := a.Traits.Settings != nil && b.Traits.Settings != nil
+	return av.Base == bv.Base && maps.Equal(av.Settings, bv.Settings) && (!recorded || slices.Equal(a.Traits.Settings, b.Traits.Settings))
 }
 
 // shaperKnown is false for a run that failed before it chose one.

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -74,7 +75,7 @@ var smallRow = row{
 func (s *session) findHeldRate(ctx context.Context, t trial) error {
 	var best float64
 	for range maxRamps {
-		guess := s.guesses[t.subject()]
+		guess := cmp.Or(s.guesses[t.subject()], s.guesses[direct])
 		t.toml = rampScenario(guess, t.variant)
 		run, err := s.runIf(ctx, t, checkOverloaded)
 		if err != nil {

@@ -43,10 +43,13 @@ func subject(backend scenario.Backend, variant string) string {
 	return string(backend) + ", " + variant
 }
 
-// trials returns the same trial for each of the backends. None means all.
+// trials returns the same trial for each of the backends. None means all that
+// a target is about.
 func (s *session) trials(variant, toml string, backends ...scenario.Backend) []trial {
-	if s.AllBackends || len(backends) == 0 {
+	if s.AllBackends {
 		backends = scenario.Backends()
+	} else if len(backends) == 0 {
+		backends = []scenario.Backend{scenario.ICP2P, scenario.GossipSub, scenario.GossipSubTuned, scenario.GossipSubDirect, scenario.QUICFloor}
 	}
 	var trials []trial
 	for _, backend := range backends {
