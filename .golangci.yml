@@ -23,58 +23,109 @@ linters:
       forbid:
         - pattern: ^any$
           msg: use a precise type
+        - pattern: ^scenario\.(ICP2P|GossipSub\w*|QUICFloor)$
+          msg: ask Scenario.Resolve or the run's traits what a backend is like
     nolintlint:
       require-explanation: true
       require-specific: true
+    # The direction of imports, as docs/architecture.md gives it.
     depguard:
       rules:
         broadcast:
           list-mode: strict
-          files: ["**/broadcast/**"]
+          files: ["${base-path}/broadcast/**"]
           allow: [$gostd, github.com/slotcast/slotcast/broadcast]
+        libp2p:
+          list-mode: lax
+          files: ["!${base-path}/gossipadapter/**"]
+          deny:
+            - { pkg: github.com/libp2p, desc: only gossipadapter knows libp2p }
         icp2p:
           list-mode: lax
-          files: ["**/icp2p/**"]
-          allow: [github.com/slotcast/slotcast/broadcast, github.com/slotcast/slotcast/icp2p]
+          files: ["${base-path}/icp2p/**"]
+          allow:
+            - github.com/slotcast/slotcast/broadcast
+            - github.com/slotcast/slotcast/icp2p
           deny:
-            - { pkg: github.com/libp2p, desc: the library stands without libp2p }
             - { pkg: github.com/slotcast/slotcast, desc: the library stands without the testbed }
-        backends:
+        adapters:
           list-mode: lax
-          files: ["**/gossipadapter/**", "**/internal/quicfloor/**"]
+          files: ["${base-path}/gossipadapter/**", "${base-path}/backend/internal/**"]
           allow:
             - github.com/slotcast/slotcast/broadcast
             - github.com/slotcast/slotcast/gossipadapter
-            - github.com/slotcast/slotcast/internal/quicfloor
+            - github.com/slotcast/slotcast/backend/internal
           deny:
-            - { pkg: github.com/slotcast/slotcast, desc: a backend knows only the broadcast interface }
+            - { pkg: github.com/slotcast/slotcast, desc: an adapter knows only the broadcast interface }
+        backend:
+          list-mode: lax
+          files: ["${base-path}/backend/**"]
+          allow:
+            - github.com/slotcast/slotcast/backend
+            - github.com/slotcast/slotcast/broadcast
+            - github.com/slotcast/slotcast/gossipadapter
+            - github.com/slotcast/slotcast/icp2p
+            - github.com/slotcast/slotcast/internal/units
+          deny:
+            - { pkg: github.com/slotcast/slotcast, desc: a backend knows no scenario and no runner }
         mockclient:
           list-mode: lax
-          files: ["**/mockclient/**"]
+          files: ["${base-path}/mockclient/**"]
           allow:
             - github.com/slotcast/slotcast/broadcast
             - github.com/slotcast/slotcast/internal/journal
             - github.com/slotcast/slotcast/mockclient
           deny:
-            - { pkg: github.com/libp2p, desc: the mock client knows no backend }
             - { pkg: github.com/slotcast/slotcast, desc: the mock client knows no backend }
         tc:
           list-mode: lax
-          files: ["**/tc/**"]
-          allow: [github.com/slotcast/slotcast/tc]
+          files: ["${base-path}/tc/**"]
+          allow:
+            - github.com/slotcast/slotcast/tc
           deny:
             - { pkg: github.com/slotcast/slotcast, desc: link shaping stands alone }
+        leaves:
+          list-mode: lax
+          files: ["${base-path}/internal/**", "!$test"]
+          deny:
+            - { pkg: github.com/slotcast/slotcast, desc: a leaf imports nothing of ours }
+        # plans/testground is a main package like cmd/slotcast, and the tests of an
+        # instance read what it wrote.
+        plans:
+          list-mode: lax
+          files: ["${base-path}/plans/**", "!${base-path}/plans/testground/**", "!$test"]
+          allow:
+            - github.com/slotcast/slotcast/backend
+            - github.com/slotcast/slotcast/broadcast
+            - github.com/slotcast/slotcast/internal
+            - github.com/slotcast/slotcast/mockclient
+            - github.com/slotcast/slotcast/plans
+            - github.com/slotcast/slotcast/tc
+          deny:
+            - { pkg: github.com/slotcast/slotcast, desc: an instance knows no backend's code and no runner }
         analysis:
           list-mode: lax
-          files: ["**/analysis/**"]
+          files: ["${base-path}/analysis/**"]
           allow:
             - github.com/slotcast/slotcast/analysis
             - github.com/slotcast/slotcast/internal/journal
             - github.com/slotcast/slotcast/plans/scenario
           deny:
             - { pkg: github.com/slotcast/slotcast, desc: analysis reads files and runs nothing }
+        programs:
+          list-mode: lax
+          files: ["${base-path}/cmd/**"]
+          allow:
+            - github.com/slotcast/slotcast/testbed
+          deny:
+            - { pkg: github.com/slotcast/slotcast, desc: a program only calls testbed.Main }
   exclusions:
     presets: [std-error-handling]
+    rules:
+      # The paper's claims and the performance targets are about certain backends.
+      - path: (_test\.go$|^analysis/internal/(claims|fixture)/|^testbed/internal/bench/)
+        linters: [forbidigo]
+        text: Scenario.Resolve
 
 formatters:
   enable: [gofmt]
