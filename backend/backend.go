@@ -44,6 +44,9 @@ type Backend struct {
 	// Check refuses settings that are out of range or contradict each other, and
 	// names them. It is called before anything starts.
 	Check func() error
+	// Carries refuses a scenario whose largest message has more bytes than the
+	// backend can send with these settings.
+	Carries func(messageBytes int) error
 
 	// Promises are what a run is checked against.
 	Promises Promises

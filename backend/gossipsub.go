@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/slotcast/slotcast/gossipadapter"
@@ -21,8 +22,14 @@ func gossipSub(name string, profile gossipadapter.Profile) func() Backend {
 			Name: name, Family: "gossipsub", Attacks: []string{"flood"},
 			Settings: gossipSubSettings(&s),
 			Check:    func() error { return s.Check() },
-			Habits:   func() Habits { return gossipSubHabits(s) },
-			Start:    func(env Env) (Node, error) { return startGossipSub(env, s) },
+			Carries: func(messageBytes int) error {
+				if messageBytes > s.LargestBody() {
+					return fmt.Errorf("its size_limit leaves room for %d bytes, and a message has %d", s.LargestBody(), messageBytes)
+				}
+				return nil
+			},
+			Habits: func() Habits { return gossipSubHabits(s) },
+			Start:  func(env Env) (Node, error) { return startGossipSub(env, s) },
 		}
 	}
 }

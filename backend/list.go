@@ -66,6 +66,9 @@ func (b Backend) filled() Backend {
 	if b.Check == nil {
 		b.Check = func() error { return nil }
 	}
+	if b.Carries == nil {
+		b.Carries = func(int) error { return nil }
+	}
 	if b.Habits == nil {
 		b.Habits = func() Habits { return Habits{} }
 	}
@@ -76,6 +79,11 @@ func (b Backend) filled() Backend {
 func (b Backend) checkDefinition(twin Backend) error {
 	if b.Start == nil {
 		return errors.New("it has no Start")
+	}
+	for _, kind := range b.Attacks {
+		if CheckName(kind) != nil {
+			return fmt.Errorf("%q cannot name an attack: spell it as a backend's name", kind)
+		}
 	}
 	for i, s := range b.Settings {
 		switch {

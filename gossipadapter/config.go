@@ -66,9 +66,7 @@ func (c Config) resolved() Config {
 		s = *c.Settings
 	}
 	c.Scoring = s.Scoring == ScoreAlways || s.Scoring == ScoreUnderAttack && c.Scoring
-	if s.SizeLimit > 0 {
-		c.MaxMessageBytes = min(c.MaxMessageBytes, s.SizeLimit-envelopeBytes)
-	}
+	c.MaxMessageBytes = min(c.MaxMessageBytes, s.LargestBody())
 	if c.attacks() {
 		s.FloodPublish, s.OutboundQueue = true, tunedQueueLength
 		c.Valid, c.Scoring = nil, false

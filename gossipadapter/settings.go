@@ -83,6 +83,14 @@ const (
 	ScoreAlways ScoringMode = "always"
 )
 
+// LargestBody returns the most bytes that SizeLimit lets a body have.
+func (s Settings) LargestBody() int {
+	if s.SizeLimit == 0 {
+		return maxMessageLimit
+	}
+	return s.SizeLimit - envelopeBytes
+}
+
 // Check reports the settings that are out of range or, if none is, the first
 // contradiction. It names them by their keys.
 func (s Settings) Check() error {

@@ -34,6 +34,9 @@ func Backends() []Backend {
 	return names
 }
 
+// Check refuses a name that no backend or variant can have.
+func (b Backend) Check() error { return backend.CheckName(string(b)) }
+
 // IsGossipSub reports whether b is one of the GossipSub profiles in Backends.
 func (b Backend) IsGossipSub() bool {
 	found, _ := backend.Lookup(string(b))
@@ -90,6 +93,9 @@ func (s *Scenario) Supports(b Backend) error {
 	resolved, err := s.Resolve(b)
 	if err != nil {
 		return err
+	}
+	if err := resolved.Carries(s.Limits().MessageBytes); err != nil {
+		return fmt.Errorf("scenario %s cannot run on %s: %w", s.Name, b, err)
 	}
 	for _, a := range s.Attackers {
 		if len(resolved.Attacks) == 0 {

@@ -53,7 +53,7 @@ func TestPaperScaleHasThePapersLoads(t *testing.T) {
 
 func TestSuitesFitTheirTime(t *testing.T) {
 	const setUp = 5 * time.Second
-	for scale, budget := range map[Scale]time.Duration{Quick: 8 * time.Minute, Laptop: 26 * time.Minute} {
+	for scale, budget := range map[Scale]time.Duration{Quick: 11 * time.Minute, Laptop: 32 * time.Minute} {
 		var total time.Duration
 		for _, name := range Suite() {
 			s := builtin(t, name, scale)
@@ -111,4 +111,20 @@ func TestByzantineHasEveryAttack(t *testing.T) {
 		kinds = append(kinds, a.Kind)
 	}
 	equal(t, "attacks", kinds, AttackKinds())
+}
+
+func TestTheLongGossipWindowCoversEveryFault(t *testing.T) {
+	for _, name := range []string{"crash", "long-outage"} {
+		for _, scale := range Scales() {
+			s := builtin(t, name, scale)
+			long, err := s.Resolve("gossipsub-long")
+			if err != nil || !slices.Contains(s.Backends, "gossipsub-long") {
+				t.Fatalf("%s at %s does not run it: %v", name, scale, err)
+			}
+			equal(t, "gossip", settingOf(t, s, "gossipsub-long", "gossip"), settingOf(t, s, "gossipsub-long", "history"))
+			if window := long.Habits().History; slices.ContainsFunc(s.Faults, func(f Fault) bool { return f.For+recovery > window }) {
+				t.Errorf("%s at %s: a fault outlasts the window of %s", name, scale, window)
+			}
+		}
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/slotcast/slotcast/backend"
 )
@@ -120,7 +121,11 @@ func (v Variant) resolve() (backend.Backend, error) {
 		}
 	}
 	b.Name = string(v.Name)
-	return b, about(v.key(), b.Check())
+	if err := b.Check(); err != nil {
+		// A backend may join several errors, a line each.
+		return backend.Backend{}, failure(v.key(), strings.ReplaceAll(err.Error(), "\n", "; "))
+	}
+	return b, nil
 }
 
 func change(b backend.Backend, key, text string) error {
@@ -150,22 +155,22 @@ var bareKey = regexp.MustCompile(`^[\w-]+$`)
 // their words are safe to write out again.
 func (s *Scenario) checkNames() error {
 	var errs []error
-	for _, b := range s.Backends {
-		errs = append(errs, about("backends", backend.CheckName(string(b))))
-	}
 	for i, a := range s.Attackers {
 		errs = append(errs, unless(bareKey.MatchString(a.Kind), itemKey(attackersKey, i)+".kind", fmt.Sprintf("unknown attack %.60q", a.Kind)))
 	}
 	for i, v := range s.Variants {
 		errs = append(errs,
-			about(v.key(), backend.CheckName(string(v.Name))),
+			about(v.key(), v.Name.Check()),
 			unless(slices.Index(s.variantNames(), v.Name) == i, v.key(), "two variants have this name"),
-			about(dotted(v.key(), baseKey), backend.CheckName(string(v.Base))))
+			about(dotted(v.key(), baseKey), v.Base.Check()))
 		for _, key := range v.keys() {
 			errs = append(errs,
 				unless(bareKey.MatchString(key), dotted(v.key(), key), "unknown setting"),
 				about(dotted(v.key(), key), checkLine("value", v.Settings[key])))
 		}
+	}
+	for _, b := range s.Backends {
+		errs = append(errs, about("backends", b.Check()))
 	}
 	return cmp.Or(append(errs, within(variantsKey, len(s.Variants), 0, MaxVariants, strconv.Itoa))...)
 }
