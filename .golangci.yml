@@ -114,7 +114,7 @@ linters:
             - { pkg: github.com/slotcast/slotcast, desc: analysis reads files and runs nothing }
         programs:
           list-mode: lax
-          files: ["${base-path}/cmd/**"]
+          files: ["${base-path}/cmd/**", "${base-path}/manifests/**"]
           allow:
             - github.com/slotcast/slotcast/testbed
           deny:

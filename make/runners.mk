@@ -5,7 +5,7 @@ plan: ## Build bin/slotcast-plan, the program that Testground runs
 
 manifests: ## Rewrite Testground's manifest and compositions from the scenarios
 	rm -f manifests/testground/*/*.toml
-	go run ./testbed/internal/manifests
+	go run ./manifests/generate
 
 test-docker: build ## Test the Docker runner, and the Kubernetes pods as containers
 	CGO_ENABLED=0 go test -tags external -p 1 -count 1 -v -run '^TestOnDocker' ./testbed/internal/runner/docker ./testbed/internal/runner/k8s

@@ -43,7 +43,8 @@ func refused(t *testing.T, options Options) (*Results, []runner.Job) {
 func TestEveryScenarioIsValidAndFailedRunsMeetNoTarget(t *testing.T) {
 	results, jobs := refused(t, Options{Rows: RowNames()[:7], Repeat: 1, AllBackends: true})
 	// Bulk, small with and without aborts, light, large with adverts, mixed, stalled or not, four sizes.
-	if want := 5 + 6 + 5 + 6 + 5 + 2*5 + 4*5; len(jobs) != want {
+	all := len(scenario.Backends())
+	if want := all + (all + 1) + all + (all + 1) + all + 2*all + 4*all; len(jobs) != want {
 		t.Errorf("%d jobs reached the runner, want %d: %v", len(jobs), want, results.Rows[0].Notes)
 	}
 	for _, row := range results.Rows {

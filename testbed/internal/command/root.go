@@ -15,6 +15,7 @@ import (
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/plans/instance"
+	"github.com/slotcast/slotcast/testbed/internal/manifests"
 	"github.com/slotcast/slotcast/testbed/internal/runner"
 	"github.com/slotcast/slotcast/testbed/internal/runner/testground"
 )
@@ -79,6 +80,10 @@ or a run failed, and 2 for bad usage or input.`,
 		newInstanceCommand(),
 		newCleanCommand(),
 		newContainerCommand(),
+		&cobra.Command{
+			Use: "manifests", Short: "Rewrite Testground's files in the repository", Hidden: true, Args: cobra.NoArgs,
+			RunE: func(*cobra.Command, []string) error { return manifests.Write() },
+		},
 	)
 	return root
 }

@@ -44,7 +44,7 @@ func wantNothingLeft(t *testing.T, cmd *exec.Cmd) {
 
 func TestOnDockerCrashDeliversEverything(t *testing.T) {
 	out := filepath.Join(t.TempDir(), "out")
-	cmd := slotcast(t, "run", "crash", "--scale", "quick", "--runner", "docker", "--out", out)
+	cmd := slotcast(t, "run", "crash", "--scale", "quick", "--backends", "icp2p,gossipsub", "--runner", "docker", "--out", out)
 	t.Log(runnertest.Output(t, cmd))
 	runnertest.WantDelivered(t, out, Name, 2)
 	wantNothingLeft(t, cmd)

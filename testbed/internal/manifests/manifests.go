@@ -1,11 +1,10 @@
-// Manifests writes Testground's manifest and compositions from the built-in
-// scenarios. Run it from the repository's root, as `make manifests` does.
-package main
+// Package manifests writes Testground's manifest and compositions from the
+// built-in scenarios.
+package manifests
 
 import (
 	"bytes"
 	"fmt"
-	"log"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -49,19 +48,21 @@ type composition struct {
 	MilliCPU, MemoryMiB, TimeoutMinutes int64
 }
 
-func main() {
+// Write writes the files below the current folder, the repository's root.
+func Write() error {
 	files, err := generate()
 	if err != nil {
-		log.Fatal(err)
+		return err
 	}
 	for path, text := range files {
 		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-			log.Fatal(err)
+			return err
 		}
 		if err := os.WriteFile(path, text, 0o644); err != nil {
-			log.Fatal(err)
+			return err
 		}
 	}
+	return nil
 }
 
 // generate returns the files by their paths from the repository's root.
