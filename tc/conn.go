@@ -19,9 +19,8 @@ import (
 // three stay on. It does not embed its socket, because every further way to
 // write would be a way around the shaper.
 type Conn struct {
-	udp   *net.UDPConn
-	batch *ipv4.PacketConn
-	line  *delayLine
+	udp  socket
+	line *delayLine
 
 	model atomic.Pointer[model]
 	cut   atomic.Pointer[map[netip.AddrPort]bool]
@@ -44,8 +43,10 @@ type Stats struct {
 }
 
 // NewConn takes over udp, which must not be connected.
-func NewConn(udp *net.UDPConn) *Conn {
-	c := &Conn{udp: udp, batch: ipv4.NewPacketConn(udp)}
+func NewConn(udp *net.UDPConn) *Conn { return newConn(kernelSocket{udp, ipv4.NewPacketConn(udp)}) }
+
+func newConn(udp socket) *Conn {
+	c := &Conn{udp: udp}
 	c.line = newDelayLine(c.release)
 	return c
 }
@@ -82,7 +83,7 @@ func (c *Conn) Stats() Stats {
 			Lost:      c.lost.Load(),
 			Cut:       c.severed.Load(),
 			Congested: c.congested.Load(),
-			Unasked:   c.unasked.Load() + receiveDrops(c.udp),
+			Unasked:   c.unasked.Load() + c.udp.overflows(),
 		},
 	}
 }
@@ -107,7 +108,7 @@ func (c *Conn) ReadMsgUDP(b, oob []byte) (n, oobn, flags int, addr *net.UDPAddr,
 
 // ReadBatch reads several datagrams in one system call, where the system can.
 func (c *Conn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
-	return c.batch.ReadBatch(messages, flags)
+	return c.udp.ReadBatch(messages, flags)
 }
 
 // LocalAddr returns the socket's address.

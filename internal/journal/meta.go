@@ -18,6 +18,9 @@ type Run struct {
 	Runner   string `json:"runner"`
 	// Shaper is the one that was used: never "auto" in an Instance.
 	Shaper string `json:"shaper"`
+	// Virtual says that all nodes shared one process, in virtual time. Such a run
+	// has no samples of CPU, memory or the host's load.
+	Virtual bool `json:"virtual,omitempty"`
 	// Scale is empty for a scenario that is not built in.
 	Scale string `json:"scale,omitempty"`
 	// Command is what the user typed, one argument an element. It is printed

@@ -67,6 +67,9 @@ func Dial(ctx context.Context, env Env) (*Client, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", path)
 		}
 	}
+	if env.Pipe != nil {
+		host, dialer.NetDialContext = "localhost", env.Pipe.dial
+	}
 	var lastErr error
 	for {
 		conn, response, err := dialer.DialContext(ctx, "ws://"+host, Header(env.Token))

@@ -44,6 +44,8 @@ type Env struct {
 	Subnet netip.Prefix
 	// Address is the sync service's "host:port", or "unix:PATH".
 	Address string
+	// Pipe, if set, leads to a server within this process in place of Address.
+	Pipe *Pipe
 	// Token is the embedded server's secret, if it has one.
 	Token string
 }

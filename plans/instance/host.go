@@ -12,16 +12,20 @@ import (
 
 // sampleHost journals the health of the machine.
 func (r *run) sampleHost() error {
-	var sample journal.HostSample
+	sample := r.place.load()
+	if r.link != nil {
+		sample.UnaskedDrops = r.link.UnaskedDrops()
+	}
+	return r.log.Write(journal.Event{Host: &sample})
+}
+
+func (*machine) load() (sample journal.HostSample) {
 	if file, err := os.Open("/proc/stat"); err == nil {
 		line, _ := bufio.NewReader(file).ReadString('\n') // A short line gives zeros.
 		_ = file.Close()
 		sample.Busy, sample.Total = processorTime(line)
 	}
-	if r.link != nil {
-		sample.UnaskedDrops = r.link.UnaskedDrops()
-	}
-	return r.log.Write(journal.Event{Host: &sample})
+	return sample
 }
 
 // processorTime reads the first line of /proc/stat. Time that a hypervisor

@@ -27,9 +27,8 @@ const (
 // scenario asked for. It probes from the node's own socket, which it then closes.
 func (r *run) shapeAndMeasure(ctx context.Context) error {
 	r.enter(ctx, Measuring)
-	conn := tc.NewConn(r.udp)
+	conn := r.probe
 	defer conn.Close()
-	r.udp = nil
 	shape := Shape{Self: r.group[r.index].Addr, Bandwidth: r.Scenario.Network.Bandwidth, Paths: node.Paths(r.Scenario, r.group, r.index)}
 	shaping, cancel := context.WithTimeout(ctx, r.Patience)
 	defer cancel()

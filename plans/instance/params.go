@@ -41,6 +41,8 @@ type Params struct {
 	Metrics string
 	// Profile makes each node write a CPU profile into its folder.
 	Profile bool
+	// Virtual says that the run is a simulation, in virtual time.
+	Virtual bool
 	// Runner and Command are only recorded, so that the run can be repeated.
 	Runner  string
 	Command []string
@@ -121,7 +123,7 @@ func (p Params) Describe(id string) journal.Run {
 	return journal.Run{
 		ID: id, Scenario: p.Scenario.Name, Backend: string(p.Backend), Seed: p.Seed, Nodes: p.Scenario.Nodes,
 		Runner: p.Runner, Shaper: p.Shaper, Scale: string(p.Scenario.Scale), Command: p.Command,
-		Traits: p.traits(),
+		Virtual: p.Virtual, Traits: p.traits(),
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/plans/internal/node"
+	"github.com/slotcast/slotcast/tc"
 )
 
 // announceTime bounds the wait for the sync service to take an event.
@@ -30,11 +30,10 @@ type run struct {
 	key   ed25519.PrivateKey
 	group []node.Peer
 	// link is nil when the node shapes its own socket.
-	link Link
-	// udp is the node's socket until the link is measured, and socket the same
-	// for the node to inherit.
-	udp     *net.UDPConn
-	socket  *os.File
+	link  Link
+	place place
+	// probe is the node's socket until the link is measured.
+	probe   *tc.Conn
 	scratch string
 
 	// cores is the least that any instance has, and starts follows from it.
@@ -51,9 +50,11 @@ type run struct {
 // Run is one instance, from joining the run to announcing its outcome. It
 // leaves no process behind, and its folder says what went wrong if anything
 // did. When ctx ends, or another instance fails, so does this one.
-func Run(ctx context.Context, config Config) (err error) {
+func Run(ctx context.Context, config Config) error { return runAt(ctx, config, &machine{}) }
+
+func runAt(ctx context.Context, config Config, place place) (err error) {
 	config.Arrival, config.Patience = cmp.Or(config.Arrival, DefaultPatience), cmp.Or(config.Patience, DefaultPatience)
-	r := &run{Config: config}
+	r := &run{Config: config, place: place}
 	defer func() {
 		// Each runner has its own way to hear of the outcome, and one is enough.
 		r.tell(context.WithoutCancel(ctx), r.Env.OutcomeEvent(err))
@@ -121,16 +122,13 @@ func (r *run) release() error {
 	if r.link != nil {
 		errs = append(errs, r.link.Close())
 	}
-	if r.udp != nil {
-		errs = append(errs, r.udp.Close())
-	}
-	if r.socket != nil {
-		errs = append(errs, r.socket.Close())
+	if r.probe != nil {
+		errs = append(errs, r.probe.Close())
 	}
 	if r.MetricsSocket != nil {
 		errs = append(errs, r.MetricsSocket.Close())
 	}
-	return errors.Join(append(errs, os.RemoveAll(r.scratch))...)
+	return errors.Join(append(errs, r.place.Close(), os.RemoveAll(r.scratch))...)
 }
 
 // tell prints and announces an event. If nobody hears it, the run goes on.

@@ -9,7 +9,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"time"
 
@@ -52,10 +51,7 @@ func (r *run) prepare(ctx context.Context) error {
 			return fmt.Errorf("make a folder for the pool: %w", err)
 		}
 	}
-	if r.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0))); err != nil {
-		return err
-	}
-	if r.socket, err = process.Detach(r.udp); err != nil {
+	if r.probe, err = r.place.bind(ip, r.index); err != nil {
 		return err
 	}
 	return r.openMetrics(ctx, ip)
@@ -140,8 +136,8 @@ func (r *run) meet(ctx context.Context) (err error) {
 	if _, r.key, err = ed25519.GenerateKey(nil); err != nil {
 		return err
 	}
-	own := arrival{Peer: node.Peer{Key: broadcast.KeyOf(r.key)}, Cores: runtime.GOMAXPROCS(0)}
-	if own.Addr, err = netip.ParseAddrPort(r.udp.LocalAddr().String()); err != nil {
+	own := arrival{Peer: node.Peer{Key: broadcast.KeyOf(r.key)}, Cores: r.place.cores()}
+	if own.Addr, err = netip.ParseAddrPort(r.probe.LocalAddr().String()); err != nil {
 		return err
 	}
 	arriving, cancel := context.WithTimeout(ctx, r.Arrival)
@@ -240,6 +236,6 @@ func (r *run) startNode(at time.Duration, cut []int) (err error) {
 		config.PoolPath = filepath.Join(r.scratch, "validated.pool")
 	}
 	r.incarnations++
-	r.child, err = node.Start(config, r.socket, r.MetricsSocket)
+	r.child, err = r.place.start(config, r.MetricsSocket)
 	return err
 }

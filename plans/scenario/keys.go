@@ -36,6 +36,7 @@ func knownKeys() map[string][]string {
 		poolKey:          new(Pool).fields(Limits{}, false),
 		randomOutagesKey: new(RandomOutages).fields(),
 		faultsKey:        new(Fault).fields(),
+		sweepKey:         new(Sweep).fields(),
 		attackersKey:     new(Attack).fields(),
 	} {
 		for _, f := range fields {
@@ -48,7 +49,7 @@ func knownKeys() map[string][]string {
 
 // tables returns those whose keys are fixed. A variant has its backend's.
 func tables() []string {
-	return []string{networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey}
+	return []string{networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey, sweepKey}
 }
 
 func knownKey(path []string) bool {

@@ -22,7 +22,8 @@ const (
 )
 
 // Each file describes the laptop scale. Its tables "quick" and "paper" hold
-// the keys that differ at those scales.
+// the keys that differ at those scales, and "virtual" those that differ from
+// "paper".
 //
 //go:embed builtin/*.toml
 var builtins embed.FS
@@ -64,6 +65,9 @@ func Builtin(name string, options Options) (*Scenario, error) {
 	document, err := parseFile(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if scale == Virtual {
+		document.overlay(document.table[string(Paper)])
 	}
 	document.overlay(document.table[string(scale)])
 	for _, other := range Scales() {

@@ -119,6 +119,10 @@ func (s *Scenario) read(document value) error {
 		s.Attackers = append(s.Attackers, Attack{Rate: defaultAttackRate, Size: defaultAttackSize})
 		r.table(itemKey(attackersKey, i), item, s.Attackers[i].fields())
 	}
+	if _, ok := document.table[sweepKey]; ok {
+		s.Sweep = &Sweep{}
+		r.section(document, sweepKey, s.Sweep.fields())
+	}
 	s.Variants = r.variants(document)
 	return r.err
 }

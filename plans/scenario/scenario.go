@@ -43,6 +43,8 @@ type Scenario struct {
 	// RandomOutages is nil in a scenario without them.
 	RandomOutages *RandomOutages
 	Attackers     []Attack
+	// Sweep is nil unless the scenario is one point of a series.
+	Sweep *Sweep
 }
 
 // A Network describes the links. Scenario.Link gives the result for one pair.

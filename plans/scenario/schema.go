@@ -37,6 +37,7 @@ const (
 	randomOutagesKey = "random_outages"
 	faultsKey        = "faults"
 	attackersKey     = "attackers"
+	sweepKey         = "sweep"
 	variantsKey      = "variants"
 )
 

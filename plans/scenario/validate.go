@@ -22,7 +22,7 @@ func (s *Scenario) Validate() error {
 func (s *Scenario) checkExperiment() error {
 	// Each check relies on those before it.
 	for _, check := range []func() error{
-		s.checkTop, s.checkNames, s.checkAttackers, s.checkNetwork,
+		s.checkTop, s.checkSweep, s.checkNames, s.checkAttackers, s.checkNetwork,
 		s.checkWorkloads, s.checkPool, s.checkFaults, s.checkRandomOutages,
 	} {
 		if err := check(); err != nil {

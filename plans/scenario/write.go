@@ -40,5 +40,8 @@ func (s *Scenario) TOML() []byte {
 	for _, v := range s.Variants {
 		table(v.key(), v.fields())
 	}
+	if s.Sweep != nil {
+		table(sweepKey, s.Sweep.fields())
+	}
 	return b.Bytes()
 }

@@ -6,14 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime"
-	"syscall"
 	"time"
 
-	"github.com/slotcast/slotcast/internal/process"
 	"github.com/slotcast/slotcast/mockclient"
 )
 
@@ -26,74 +20,45 @@ const (
 	maxReports = 8
 )
 
-// A Child is a node's process, as its instance sees it. Its methods are for one
+// A life is what an instance can do to a node without asking it.
+type life interface {
+	// freeze stops the node or lets it go on.
+	freeze(frozen bool)
+	kill()
+	// err says, once the node has ended, what kept kill from working.
+	err() error
+}
+
+// A Child is a node, as its instance sees it. Its methods are for one
 // goroutine. Those that give an order return no error, since only a node that
 // has ended fails to take one, and Reports tells of that.
 type Child struct {
 	// Reports is closed when the process has ended, and Err then says why.
 	Reports <-chan Report
 
-	cmd    *exec.Cmd
-	stdin  io.WriteCloser
-	halted chan struct{}
-	ended  chan struct{}
-	err    error
+	reports chan<- Report
+	life    life
+	stdin   io.WriteCloser
+	halted  chan struct{}
+	ended   chan struct{}
+	err     error
 }
 
-// Start starts a node on the given UDP socket. metrics is a listening socket,
-// or nil.
-func Start(config Config, socket, metrics *os.File) (*Child, error) {
-	cmd, err := process.Self(Argument)
-	if err != nil {
-		return nil, err
-	}
-	process.DieWithParent(cmd)
-	cmd.ExtraFiles = []*os.File{socket}
-	if config.Metrics = metrics != nil; config.Metrics {
-		cmd.ExtraFiles = append(cmd.ExtraFiles, metrics)
-	}
+func newChild(life life, stdin io.WriteCloser) *Child {
 	reports := make(chan Report, maxReports)
-	c := &Child{Reports: reports, cmd: cmd, halted: make(chan struct{}, 1), ended: make(chan struct{})}
-	if c.stdin, err = cmd.StdinPipe(); err != nil {
-		return nil, err
-	}
-	stdout, err := cmd.StdoutPipe()
-	if err != nil {
-		return nil, err
-	}
-	var stderr process.Output
-	cmd.Stderr = &stderr
+	return &Child{Reports: reports, reports: reports, life: life, stdin: stdin, halted: make(chan struct{}, 1), ended: make(chan struct{})}
+}
 
-	started := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		defer runtime.UnlockOSThread()
-		err := cmd.Start()
-		if started <- err; err != nil {
-			return
-		}
-		failure := c.listen(stdout, reports)
-		if cmd.Wait() != nil && failure == nil {
-			failure = fmt.Errorf("its process died unasked (%s)", stderr.Explain(cmd.ProcessState))
-		}
-		if text := stderr.Bytes(); len(text) > 0 {
-			path := filepath.Join(config.Dir, fmt.Sprintf("node-%d.log", config.Incarnation))
-			_ = os.WriteFile(path, text, 0o644) // Only for people, and the journal tells of a full disk.
-		}
-		c.err = failure
-		close(c.ended)
-		close(reports)
-	}()
-	if err := <-started; err != nil {
-		return nil, fmt.Errorf("start the node: %w", err)
-	}
-	_ = json.NewEncoder(c.stdin).Encode(config)
-	return c, nil
+// end records that the node is gone.
+func (c *Child) end(failure error) {
+	c.err = failure
+	close(c.ended)
+	close(c.reports)
 }
 
 // listen passes reports on until there are no more, and returns the failure
 // that the node told of, if any.
-func (c *Child) listen(stdout io.Reader, reports chan<- Report) (failure error) {
+func (c *Child) listen(stdout io.Reader) (failure error) {
 	for in := json.NewDecoder(stdout); ; {
 		var report Report
 		if in.Decode(&report) != nil {
@@ -109,7 +74,7 @@ func (c *Child) listen(stdout io.Reader, reports chan<- Report) (failure error) 
 			default:
 			}
 		default:
-			reports <- report
+			c.reports <- report
 		}
 	}
 }
@@ -143,19 +108,19 @@ func (c *Child) halt() {
 	}
 }
 
-// Pause stops the process with SIGSTOP.
+// Pause stops the node.
 func (c *Child) Pause() {
 	c.halt()
-	_ = c.cmd.Process.Signal(syscall.SIGSTOP)
+	c.life.freeze(true)
 }
 
 // Resume undoes Pause.
 func (c *Child) Resume() {
 	c.order(order{Kind: orderResume})
-	_ = c.cmd.Process.Signal(syscall.SIGCONT)
+	c.life.freeze(false)
 }
 
-// Crash kills the process with SIGKILL, and returns when it is gone. The error
+// Crash kills the node, and returns when it is gone. The error
 // is that of a process which had failed before.
 func (c *Child) Crash(paused bool) error {
 	if !paused {
@@ -166,21 +131,21 @@ func (c *Child) Crash(paused bool) error {
 		return c.err
 	default:
 	}
-	_ = c.cmd.Process.Kill()
+	c.life.kill()
 	<-c.ended
-	return nil
+	return c.life.err()
 }
 
 // Stop ends the node in good order, even a paused one, and returns when it is
 // gone.
 func (c *Child) Stop() error {
 	_ = c.stdin.Close()
-	_ = c.cmd.Process.Signal(syscall.SIGCONT)
+	c.life.freeze(false)
 	select {
 	case <-c.ended:
 		return c.err
 	case <-time.After(stopTime):
-		_ = c.cmd.Process.Kill()
+		c.life.kill()
 		<-c.ended
 		return fmt.Errorf("its process did not stop within %s, and was killed", stopTime)
 	}

@@ -26,7 +26,12 @@ func Main() int {
 	}
 	// A terminal signals the whole group, and it is for the instance to react.
 	signal.Ignore(syscall.SIGINT, syscall.SIGHUP, syscall.SIGPIPE)
-	if err := run(config, in, out); err != nil {
+	return serve(config, ownProcess{}, in, out)
+}
+
+// serve is the node's whole life. It returns the exit status.
+func serve(config Config, home home, in *json.Decoder, out *reporter) int {
+	if err := run(config, home, in, out); err != nil {
 		out.send(Report{Kind: failed, Error: err.Error()})
 		return 1
 	}
@@ -47,8 +52,8 @@ func (r *reporter) send(report Report) {
 // errStopped ends a node that did nothing wrong.
 var errStopped = errors.New("stopped")
 
-func run(config Config, in *json.Decoder, out *reporter) error {
-	n, err := open(config, out)
+func run(config Config, home home, in *json.Decoder, out *reporter) error {
+	n, err := open(config, home, out)
 	if err != nil {
 		return err
 	}
@@ -67,7 +72,10 @@ func run(config Config, in *json.Decoder, out *reporter) error {
 				stop(fmt.Errorf("read an order: %w", err))
 				return
 			}
-			orders <- o
+			select {
+			case orders <- o:
+			case <-ctx.Done():
+			}
 		}
 	}()
 	if config.Incarnation == 0 {

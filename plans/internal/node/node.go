@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/slotcast/slotcast/backend"
+	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/mockclient"
 	"github.com/slotcast/slotcast/plans/scenario"
@@ -23,10 +24,20 @@ import (
 // deliver what was sent before that.
 const rejoinTime = time.Second
 
-// A node is one incarnation, in its own process.
+// A home is where a node runs: in a process of its own, or as a guest.
+type home interface {
+	socket() (*tc.Conn, error)
+	// usage returns what the node alone has used, or nil if that is unknown.
+	usage() (process *journal.ProcessSample, liveHeapBytes int64)
+	// adopt returns the backend as the node's client is to call it.
+	adopt(broadcast.Broadcaster) broadcast.Broadcaster
+}
+
+// A node is one incarnation.
 type node struct {
 	Config
 	scenario *scenario.Scenario
+	home     home
 	out      *reporter
 
 	log      *journal.Log
@@ -44,8 +55,8 @@ type node struct {
 }
 
 // open builds the node. What it leaves open after an error goes with the process.
-func open(config Config, out *reporter) (n *node, err error) {
-	n = &node{Config: config, out: out, registry: prometheus.NewRegistry(), backendMetrics: prometheus.NewRegistry()}
+func open(config Config, home home, out *reporter) (n *node, err error) {
+	n = &node{Config: config, home: home, out: out, registry: prometheus.NewRegistry(), backendMetrics: prometheus.NewRegistry()}
 	if n.scenario, err = scenario.Parse(journal.ScenarioFile, config.Scenario); err != nil {
 		return nil, err
 	}
@@ -80,7 +91,7 @@ func open(config Config, out *reporter) (n *node, err error) {
 func (n *node) clientConfig() mockclient.Config {
 	s := n.scenario
 	config := mockclient.Config{
-		Backend: n.backend.Broadcaster, Durable: n.PoolPath != "", Restored: n.backend.Restored,
+		Backend: n.home.adopt(n.backend.Broadcaster), Durable: n.PoolPath != "", Restored: n.backend.Restored,
 		Node: n.Node, Seed: n.Seed, Relay: s.Workload.Relay,
 		Dir: n.Dir, Incarnation: n.Incarnation, From: n.From, Until: n.Until,
 		Schedule: func(node int) iter.Seq[mockclient.Send] {

@@ -1,6 +1,6 @@
 // Package node is the process under measurement: the mock client on one
 // backend, or an attacker. Main is the process's side, and Start is that of the
-// instance that runs it.
+// instance that runs it. StartGuest runs the same node without a process.
 //
 // The instance writes a Config and then orders to the node's standard input,
 // and reads reports from its standard output, each a line of JSON. The node's

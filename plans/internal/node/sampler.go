@@ -67,16 +67,18 @@ func (s *sampler) sample(halt bool) error {
 	if !s.halted {
 		s.unasked, s.halted = stats.Unasked-s.excused, halt
 	}
-	process := thisProcess()
-	process.Incarnation = n.Incarnation
+	process, heapBytes := n.home.usage()
+	if process != nil {
+		process.Incarnation = n.Incarnation
+	}
 	sample := journal.NodeSample{
-		Incarnation: n.Incarnation, HeapBytes: runtimeBytes("/gc/heap/live:bytes"),
+		Incarnation: n.Incarnation, HeapBytes: heapBytes,
 		WireBytes: int64(stats.Bytes), UnaskedDrops: int64(s.unasked),
 	}
 	if halt || !n.backend.CostlyDrops {
 		sample.Drops = n.drops()
 	}
-	return n.log.Write(journal.Event{Process: &process, Node: &sample})
+	return n.log.Write(journal.Event{Process: process, Node: &sample})
 }
 
 // drops returns what the backend has dropped or refused, by cause.
@@ -104,7 +106,7 @@ func runtimeBytes(name string) int64 {
 // guardMemory stops the node when its resident size reaches the limit.
 func (n *node) guardMemory(ctx context.Context, limit int64) error {
 	for SleepUntil(ctx, time.Now().Add(capInterval)) {
-		if thisProcess().RSSBytes >= limit {
+		if process, _ := n.home.usage(); process != nil && process.RSSBytes >= limit {
 			n.out.send(Report{Kind: Capped})
 			return errStopped
 		}

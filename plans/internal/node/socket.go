@@ -14,8 +14,8 @@ import (
 // maxStalePackets ends the emptying of a socket that is being flooded.
 const maxStalePackets = 1 << 16
 
-// openSocket takes over the inherited socket.
-func (n *node) openSocket() (*tc.Conn, error) {
+// socket takes over the inherited socket.
+func (ownProcess) socket() (*tc.Conn, error) {
 	// What arrived while the node was down was sent to a dead process.
 	var scrap [1]byte
 	for range maxStalePackets {
@@ -33,9 +33,13 @@ func (n *node) openSocket() (*tc.Conn, error) {
 	if !ok {
 		return nil, fmt.Errorf("%s is not a UDP socket", inherited.LocalAddr())
 	}
-	conn := tc.NewConn(udp)
-	if !n.Shape {
-		return conn, nil
+	return tc.NewConn(udp), nil
+}
+
+func (n *node) openSocket() (*tc.Conn, error) {
+	conn, err := n.home.socket()
+	if err != nil || !n.Shape {
+		return conn, err
 	}
 	conn.SetCut(Addrs(n.Group, n.Cut))
 	// Each node and incarnation loses packets of its own.

@@ -7,9 +7,19 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/internal/process"
 )
+
+// ownProcess is the home of a node that is a process.
+type ownProcess struct{}
+
+func (ownProcess) adopt(backend broadcast.Broadcaster) broadcast.Broadcaster { return backend }
+
+func (ownProcess) usage() (*journal.ProcessSample, int64) {
+	return new(thisProcess()), runtimeBytes("/gc/heap/live:bytes")
+}
 
 // thisProcess returns the CPU time and the resident size of this process.
 func thisProcess() journal.ProcessSample {

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/slotcast/slotcast/analysis"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/plans/instance"
 	"github.com/slotcast/slotcast/plans/scenario"
@@ -83,68 +81,6 @@ func (f *suiteFlags) executeScenario(cmd *cobra.Command, s *scenario.Scenario, r
 		suite.Out = freshFolder(s.Name)
 	}
 	return f.conduct(cmd, suite, r)
-}
-
-// conduct runs a suite and reports on it.
-func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Runner) error {
-	if dry, ok := r.(dryRun); ok {
-		return dry.print(cmd, suite)
-	}
-	progress := newProgress(cmd.ErrOrStderr())
-	suite.Progress = progress
-	if here, ok := r.(*local.Runner); ok {
-		if scenario.Scale(f.scale) == scenario.Paper {
-			if err := local.CheckCapacity(suite.Scenarios); err != nil {
-				return usageError(err)
-			}
-		}
-		progress.notes = append(progress.notes, shaperNote(here, f.shaper))
-	}
-	progress.notes = append(progress.notes, "Output goes to "+suite.Out)
-	runErr := suite.Run(cmd.Context(), r)
-	progress.Close()
-	switch {
-	case errors.Is(runErr, runner.ErrRefused):
-		return runErr
-	case errors.Is(runErr, runner.ErrUnrecorded):
-		return fmt.Errorf("%w\nOnce it can, `slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
-	case cmd.Context().Err() != nil && suite.Resume:
-		return fmt.Errorf("%w\nThe same command resumes the suite, and `slotcast report %s` shows what it has so far", runErr, shellWord(suite.Out))
-	case cmd.Context().Err() != nil:
-		return fmt.Errorf("%w\n`slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
-	}
-	// Only the suite's own runs count, whatever else lies below its folder.
-	var folders []string
-	for _, job := range suite.Jobs(r.Name()) {
-		if _, err := os.Stat(job.Dir); err == nil {
-			folders = append(folders, job.Dir)
-		}
-	}
-	results, err := analysis.Analyze(cmd.Context(), folders...)
-	if err == nil {
-		err = present(cmd, results, suite.Out)
-	}
-	if results == nil || results.Err() == nil {
-		// Otherwise the analysis has told of the same failures.
-		err = errors.Join(runErr, err)
-	}
-	return interrupted(cmd.Context(), err)
-}
-
-// interrupted puts the reason why ctx ended in place of its bare error.
-func interrupted(ctx context.Context, err error) error {
-	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	return err
-}
-
-func shaperNote(r *local.Runner, asked string) string {
-	shaper, noNetem := r.Shaper(asked)
-	if noNetem != nil {
-		return fmt.Sprintf("Links are shaped by the socket shaper (%v).", noNetem)
-	}
-	return fmt.Sprintf("Links are shaped by the %s shaper.", shaper)
 }
 
 // freshFolder returns the name of a folder below resultsDir that does not exist.
