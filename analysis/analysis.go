@@ -30,7 +30,8 @@ var ErrNoRuns = errors.New("no runs found")
 
 // A Run is the result of one scenario with one backend and seed. Its fields
 // are those of an entry in summary.json. Where that has null, a field is
-// infinite for what never happened, and NaN for what does not apply.
+// infinite for what never happened, and NaN for what does not apply. A
+// whole number, such as the memory of a Virtual run, is zero there.
 type Run = measure.Run
 
 // Results are the analysed runs of one or more folders.

@@ -158,7 +158,7 @@ func TestTableExplainsOverlappingFaultsAndTellsVariantsApart(t *testing.T) {
 	second := fixture.Run{Spec: builtin(t, "crash", scenario.Quick)}.Write(t, t.TempDir())
 	var table strings.Builder
 	fixture.Check(t, analyze(t, first, second).WriteTable(&table))
-	for _, want := range []string{"4.30 s", "node 1, whose fault ended last, caught up within 300 ms", "crash-2: ", "never does (crash"} {
+	for _, want := range []string{"4.30 s", "Catch-up of node 1, whose fault ended last: 300 ms for icp2p.", "crash-2: ", "never does (crash"} {
 		mentions(t, table.String(), want)
 	}
 }

@@ -5,6 +5,7 @@ package claims
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -35,12 +36,17 @@ type Finding struct {
 	HostSaturated bool `json:"host_saturated"`
 }
 
-// Marked returns the verdict, with a mark if the host was saturated.
+// Marked returns the verdict for a reader, with a mark if the host was
+// saturated. It does not blame the scale, which is only one of the reasons.
 func (f Finding) Marked() string {
-	if f.HostSaturated {
-		return string(f.Verdict) + study.SaturatedMark
+	verdict := string(f.Verdict)
+	if f.Verdict == NotTestable {
+		verdict = "not testable"
 	}
-	return string(f.Verdict)
+	if f.HostSaturated {
+		return verdict + study.SaturatedMark
+	}
+	return verdict
 }
 
 // A Claim is one statement, judged on one experiment.
@@ -63,6 +69,8 @@ type Claim struct {
 	Compares bool `json:"compares"`
 	// Profiles has the findings against each profile that ran but the defaults.
 	Profiles []Profile `json:"other_profiles"`
+	// Virtual says that the runs were in virtual time.
+	Virtual bool `json:"virtual,omitempty"`
 
 	Experiment *study.Experiment `json:"-"`
 }
@@ -95,6 +103,8 @@ type rule struct {
 	show func(g, baseline *study.Group) []string
 	// judge compares one icp2p run with its counterpart, which is nil if alone.
 	judge func(ours, other *measure.Run) Finding
+	// virtual is what changes in virtual time.
+	virtual amendment
 }
 
 func rules() []rule {
@@ -141,6 +151,14 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 	c := r.Claim
 	c.Experiment, c.OurSetup, c.Ours, c.Profiles = e, e.Setup(), []string{}, []Profile{}
 	c.Compares = !r.alone && r.baseline == ""
+	if c.Virtual = e.Virtual; c.Virtual {
+		c.Rule = strings.TrimSpace(c.Rule + " " + r.virtual.rule)
+		if r.virtual.unmeasured != "" {
+			c.Finding = untestable(r.virtual.unmeasured)
+			c.Authors = c.Finding
+			return c
+		}
+	}
 	ours := e.Group(scenario.ICP2P)
 	for _, g := range e.Groups {
 		if !g.Complete {
@@ -180,6 +198,9 @@ func (r rule) across(ours, other *study.Group, otherName string) Finding {
 			counterpart = other.Runs[slices.Index(other.Seeds, run.Seed)]
 		}
 		f := r.judge(run, counterpart)
+		if run.Virtual {
+			f = r.virtual.qualify(f)
+		}
 		byVerdict[f.Verdict] = append(byVerdict[f.Verdict], f)
 		pairs++
 	}

@@ -30,7 +30,7 @@ const (
 )
 
 var noLoss = rule{
-	scenario: "loss",
+	scenario: "loss", virtual: noOverload,
 	Claim: Claim{
 		ID: "loss", InPaper: true, Statement: "Under load icp2p loses nothing, and GossipSub does",
 		Paper: "none against 0.026% lost", PaperSetup: "31 nodes, 1 MB at up to 20/s, for 600 s, 50 ms each way",
@@ -47,6 +47,8 @@ var noLoss = rule{
 			return stillArriving(other)
 		case other.Delivered < other.Owed && other.HostSaturated:
 			return holds(lost(other) + ", though on a saturated host")
+		case other.Delivered == other.Owed && other.Virtual:
+			return untestable(lost(other) + ", but virtual time has none of the losses that an overloaded CPU causes")
 		case other.Delivered == other.Owed && float64(other.Owed)*paperLoss < expectedLosses:
 			return untestable("there were too few deliveries to show the paper's rate of loss")
 		}
@@ -105,7 +107,7 @@ func cutOff(r *measure.Run) float64 {
 }
 
 var crash = rule{
-	scenario: "crash",
+	scenario: "crash", virtual: freeRestart,
 	Claim: Claim{
 		ID: "crash", InPaper: true, Statement: "After a crash icp2p catches up quickly, and GossipSub never does",
 		Paper: "quickly against never", PaperSetup: "31 nodes, of which 4 are down for 30 s, 50 ms each way",

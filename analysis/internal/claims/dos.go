@@ -25,7 +25,7 @@ const (
 const dosSetup = "2 attackers send each of 2 victims 1,000 messages a second; 50,000 slots against no bound; a whole Internet Computer node"
 
 var boundedMemory = rule{
-	scenario: "dos", alone: true,
+	scenario: "dos", alone: true, virtual: noMemory,
 	Claim: Claim{
 		ID: "dos-memory", InPaper: true, Statement: "Under a flood, memory levels off with a bounded slot table and grows without",
 		Paper: "steady below 2 GB against growing", PaperSetup: dosSetup,
@@ -58,7 +58,7 @@ var boundedMemory = rule{
 }
 
 var boundedCPU = rule{
-	scenario: "dos", alone: true,
+	scenario: "dos", alone: true, virtual: noCPU,
 	Claim: Claim{
 		ID: "dos-cpu", InPaper: true, Statement: "Under a flood, CPU use levels off with a bounded slot table and grows without",
 		Paper: "steady at about 1% against growing", PaperSetup: dosSetup,
@@ -80,7 +80,7 @@ var boundedCPU = rule{
 }
 
 var victimLatency = rule{
-	scenario: "dos", baseline: scenario.DoSBaseline,
+	scenario: "dos", baseline: scenario.DoSBaseline, virtual: freeFlood,
 	Claim: Claim{
 		ID: "dos-latency", Statement: "A flood does not slow honest messages to the bounded victim",
 		Paper: "not measured",
@@ -119,7 +119,11 @@ var victimLatency = rule{
 		if calm.HostSaturated || attacked.HostSaturated && !unmoved {
 			return untestable("the host was saturated")
 		}
-		return holdsIf(unmoved, fmt.Sprintf("the median is %s that without attackers, and the p99 %s", times(median), times(tail)))
+		reason := fmt.Sprintf("the median is %s that without attackers, and the p99 %s", times(median), times(tail))
+		if unmoved && attacked.Virtual {
+			return untestable(reason + ", but in virtual time a flood cannot slow a node by using up its CPU")
+		}
+		return holdsIf(unmoved, reason)
 	},
 }
 

@@ -23,7 +23,7 @@ const (
 const goodputSetup = "52 nodes, 5 MB at 3/s, 50 ms each way, 12.5 Gbit/s"
 
 var similarGoodput = rule{
-	scenario: "goodput",
+	scenario: "goodput", virtual: freeCPU,
 	Claim: Claim{
 		ID: "goodput", InPaper: true, Statement: "Both reach a similar goodput",
 		Paper: "very similar", PaperSetup: goodputSetup,
@@ -32,7 +32,7 @@ var similarGoodput = rule{
 	},
 	show: func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
 	judge: func(ours, other *measure.Run) Finding {
-		if ours.Spec.Scale != scenario.Paper && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
+		if !papersLoad(ours.Spec) && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
 			return untestable("both kept up with the highest load")
 		}
 		ratio := ours.PeakGoodput / other.PeakGoodput
@@ -41,7 +41,7 @@ var similarGoodput = rule{
 }
 
 var lineRate = rule{
-	scenario: "goodput",
+	scenario: "goodput", virtual: freeCPU,
 	Claim: Claim{
 		ID: "line-rate", InPaper: true, Statement: "Both come close to the line rate",
 		Paper: "about 12.2 of 12.5 Gbit/s a node, sent and received together", PaperSetup: goodputSetup,
@@ -63,15 +63,25 @@ var lineRate = rule{
 		case lower < nearLineRate && (ours.HostSaturated || other.HostSaturated):
 			return untestable("the host reached its limit before the links did")
 		}
-		return holdsIf(lower >= nearLineRate, "the slower of the two used "+text.Percent(lower)+" of the link")
+		reason := "the slower of the two used " + text.Percent(lower) + " of the link"
+		if ours.Spec.Scale == scenario.Virtual {
+			reason += ", which was shrunk to " + text.BitRate.Format(link)
+		}
+		return holdsIf(lower >= nearLineRate, reason)
 	},
+}
+
+// papersLoad reports whether the load fills as much of the links as the paper's
+// did. Keeping up with it is then all that the paper claims.
+func papersLoad(s *scenario.Scenario) bool {
+	return s.Scale == scenario.Paper || s.Scale == scenario.Virtual
 }
 
 // bitsPerNode counts each payload as both sent and received, as the paper does.
 func bitsPerNode(r *measure.Run, goodput float64) float64 { return 2 * 8 * goodput / float64(r.Nodes) }
 
 var comparableLatency = rule{
-	scenario: "latency",
+	scenario: "latency", virtual: freeCPU,
 	Claim: Claim{
 		ID: "latency", InPaper: true, Statement: "Their latencies are comparable",
 		Paper: "comparable distributions", PaperSetup: "52 nodes, 2 MB at 4/s, for 900 s, 50 ms each way",

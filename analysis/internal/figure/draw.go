@@ -104,9 +104,11 @@ func (f *Figure) render(file fileCanvas) ([]byte, error) {
 		cells[i].Min.X += left - p.DataCanvas(cells[i]).Min.X // Line the y axes up.
 		p.Draw(cells[i])
 	}
+	footer := "Measured in " + string(f.clock) + "."
 	if f.saturated {
-		c.FillText(lettering(9, text.XLeft, text.YBottom), vg.Point{X: margin, Y: margin}, study.SaturatedMark+" The host was saturated.")
+		footer += " " + study.SaturatedMark + " The host was saturated."
 	}
+	c.FillText(lettering(9, text.XLeft, text.YBottom), vg.Point{X: margin, Y: margin}, footer)
 	var b bytes.Buffer
 	_, err := file.WriteTo(&b)
 	return b.Bytes(), err
@@ -117,10 +119,7 @@ func (f *Figure) height() vg.Length {
 	for _, p := range f.panels {
 		height += f.heightOf(p)
 	}
-	if f.saturated {
-		height += rowHeight
-	}
-	return height
+	return height + rowHeight // for the footer
 }
 
 func (f *Figure) heightOf(p panel) vg.Length {

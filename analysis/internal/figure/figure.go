@@ -26,6 +26,7 @@ type Figure struct {
 
 	panels    []panel
 	shades    []shade
+	clock     study.Clock
 	saturated bool
 }
 

@@ -33,22 +33,44 @@ func Of(e *study.Experiment) []*Figure {
 	var figures []*Figure
 	for _, build := range []func(*study.Experiment) *Figure{victims, catchUp, missing, loss, goodput, latency, cost} {
 		if f := build(&measured); f != nil {
-			f.Name, f.saturated = e.Slug+"."+f.Kind, measured.Saturated()
+			f.Name, f.clock, f.saturated = e.Slug+"."+f.Kind, e.Clock(), measured.Saturated()
 			figures = append(figures, f)
 		}
 	}
 	return figures
 }
 
+// latency has a panel for each class of messages, since the more frequent would
+// drown the other.
 func latency(e *study.Experiment) *Figure {
+	f := &Figure{
+		Kind: Latency, Title: "Latency distribution",
+		Caption: "The share of deliveries that took at most this long from the scheduled send, over all repeats. " +
+			"A curve that levels off below 100% has deliveries that were owed and never came.",
+	}
+	for class := range e.Spec.Classes() {
+		if p, arrived := distribution(e, class); arrived {
+			if e.Spec.SideWorkload != nil {
+				p.title = "messages of " + e.ClassName(class)
+			}
+			f.panels = append(f.panels, p)
+		}
+	}
+	if len(f.panels) == 0 {
+		return nil
+	}
+	return f
+}
+
+func distribution(e *study.Experiment, class int) (p panel, arrived bool) {
 	// shortest keeps a latency of zero on a logarithmic axis.
 	const shortest, logAboveRatio = 0.001, 8
-	p := panel{x: axis{label: "latency (ms)"}, y: axis{label: "deliveries (%)", top: 100}}
+	p = panel{x: axis{label: "latency (ms)"}, y: axis{label: "deliveries (%)", top: 100}}
 	low, high := math.Inf(1), 0.0
 	for _, g := range e.Groups {
 		var pooled measure.Histogram
 		for _, r := range g.Runs {
-			pooled.Merge(r.Distribution)
+			pooled.Merge(r.ClassDistributions[class])
 		}
 		curve := pooled.CDF()
 		for i, point := range curve {
@@ -58,7 +80,7 @@ func latency(e *study.Experiment) *Figure {
 		p.lines = append(p.lines, lineOf(g, curve))
 	}
 	if high == 0 {
-		return nil
+		return p, false
 	}
 	if p.x.log = high > logAboveRatio*low; p.x.log {
 		p.x.label = "latency (ms, logarithmic)"
@@ -70,11 +92,7 @@ func latency(e *study.Experiment) *Figure {
 		}
 		p.lines[i].points = append(l.points, measure.Point{X: high * 1.15, Y: level})
 	}
-	return &Figure{
-		Kind: Latency, Title: "Latency distribution", panels: []panel{p},
-		Caption: "The share of deliveries that took at most this long from the scheduled send, over all repeats. " +
-			"A curve that levels off below 100% has deliveries that were owed and never came.",
-	}
+	return p, true
 }
 
 func cost(e *study.Experiment) *Figure {
@@ -98,14 +116,15 @@ func cost(e *study.Experiment) *Figure {
 	if e.Spec.Workload.RampTo != 0 {
 		first = bars("peak goodput, all nodes", text.ByteRate, func(g *study.Group) study.Estimate { return g.PeakGoodput })
 	}
-	return &Figure{
+	f := &Figure{
 		Kind: Cost, Title: "Goodput and what it cost",
-		Caption: "Wire bytes and CPU time count from the start of production to the end of the drain. With repeats, whiskers are 95% confidence intervals.",
-		panels: []panel{
-			first,
-			bars("wire bytes, all nodes", text.Bytes, func(g *study.Group) study.Estimate { return g.WireBytes }),
-			bars("CPU time, all nodes", text.Seconds, func(g *study.Group) study.Estimate { return g.CPUSeconds }),
-			bars("peak memory, largest honest node", text.Bytes, func(g *study.Group) study.Estimate { return g.PeakRSSBytes }),
-		},
+		Caption: "Costs count from the start of production to the end of the drain. With repeats, whiskers are 95% confidence intervals.",
+		panels:  []panel{first, bars("wire bytes, all nodes", text.Bytes, func(g *study.Group) study.Estimate { return g.WireBytes })},
 	}
+	if !e.Virtual {
+		f.panels = append(f.panels,
+			bars("CPU time, all nodes", text.Seconds, func(g *study.Group) study.Estimate { return g.CPUSeconds }),
+			bars("peak memory, largest honest node", text.Bytes, func(g *study.Group) study.Estimate { return g.PeakRSSBytes }))
+	}
+	return f
 }

@@ -12,7 +12,7 @@ import (
 const megabyte = 1e6
 
 func victims(e *study.Experiment) *Figure {
-	if len(e.Spec.Attackers) == 0 {
+	if len(e.Spec.Attackers) == 0 || e.Virtual {
 		return nil
 	}
 	t := newTimeline(e)

@@ -54,6 +54,9 @@ func Analyze(ctx context.Context, found *journal.FoundRun) (*Run, error) {
 	a.reportDeliveries()
 	a.reportCosts()
 	a.reportHost()
+	if a.run.Virtual {
+		a.run.forgetUsage()
+	}
 	a.judge()
 	return a.run, nil
 }
@@ -76,7 +79,7 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 		instances: make([]*instance, spec.Nodes), tables: make([]table, spec.Nodes),
 		run: &Run{
 			Scenario: spec.Name, Backend: scenario.Backend(found.Run.Backend), Seed: found.Run.Seed, Nodes: spec.Nodes,
-			Runner: found.Run.Runner, Shaper: found.Run.Shaper, Scale: string(spec.Scale),
+			Runner: found.Run.Runner, Shaper: found.Run.Shaper, Scale: string(spec.Scale), Virtual: found.Run.Virtual,
 			Traits: traits, Persistent: traits.Promises.Durable && spec.Persistent(),
 			Command: append([]string{}, found.Run.Command...),
 			RTT:     unknown, CatchUp: unknown, Spec: spec, Distribution: &Histogram{},
@@ -121,7 +124,7 @@ func (a *analyzer) placeInstances(found *journal.FoundRun) (start time.Time) {
 
 func (a *analyzer) describe(in *instance) {
 	r := a.run
-	r.Build = in.Build
+	r.Build, r.Virtual = in.Build, r.Virtual || in.Run.Virtual
 	if in.Run.Shaper != "" {
 		r.Shaper = in.Run.Shaper
 	}

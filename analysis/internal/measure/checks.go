@@ -103,6 +103,7 @@ func (a *analyzer) remark() {
 		}
 	}
 	count := humanize.Comma
+	note(r.Virtual && r.Traits.Promises.Bounded, UncheckedMemory)
 	note(r.Messages.Refused > 0, "messages that the backend refused, and so does not owe: "+count(r.Messages.Refused))
 	note(r.Withdrawn > 0, "deliveries that never took place, but are not owed because their message was aborted: "+count(r.Withdrawn))
 	unsent := r.Messages.Scheduled - r.Messages.Offered

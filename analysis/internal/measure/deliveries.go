@@ -166,6 +166,7 @@ func (a *analyzer) reportDeliveries() {
 		r.Received += c.received
 		r.Withdrawn += c.withdrawn
 		r.Distribution.Merge(&c.latencies)
+		r.ClassDistributions = append(r.ClassDistributions, &c.latencies)
 	}
 	r.Latency, r.ToQuorum, r.ToAll = r.Distribution.latency(), a.toQuorum.latency(), a.toAll.latency()
 	r.StillArriving = r.Delivered < r.Owed && a.lastArrival > max(a.end()-lastMoments, a.spec.Duration)

@@ -85,6 +85,9 @@ func (a *analyzer) reportHost() {
 			h.MeanBusy, h.PeakBusy = larger(h.MeanBusy, mean), larger(h.PeakBusy, peak)
 		}
 	}
+	if a.run.Virtual {
+		return // The clock waits for the host, so late sends and drops are not its doing.
+	}
 	if h.PeakBusy > busyLimit {
 		h.Saturation = append(h.Saturation, fmt.Sprintf("processors up to %.0f%% busy", h.PeakBusy*100))
 	}

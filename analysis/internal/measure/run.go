@@ -54,6 +54,9 @@ type Run struct {
 	Scale      string         `json:"scale"`
 	Persistent bool           `json:"persistent"`
 	Traits     journal.Traits `json:"traits"`
+	// Virtual says that the run was in virtual time. Its CPU times are then NaN
+	// and its peaks of memory zero, and all of them are null in JSON.
+	Virtual bool `json:"virtual,omitempty"`
 
 	Messages      Messages `json:"messages"`
 	Load          Load     `json:"load_bytes_per_second"`
@@ -87,6 +90,8 @@ type Run struct {
 	PeakScheduled float64 `json:"-"`
 	// Distribution holds every latency that Latency summarises.
 	Distribution *Histogram `json:"-"`
+	// ClassDistributions has the same for each of Classes.
+	ClassDistributions []*Histogram `json:"-"`
 }
 
 // Complete reports whether the run reached its end and left all its records.

@@ -3,6 +3,8 @@
 package report
 
 import (
+	"slices"
+
 	"github.com/slotcast/slotcast/analysis/internal/claims"
 	"github.com/slotcast/slotcast/analysis/internal/figure"
 	"github.com/slotcast/slotcast/analysis/internal/measure"
@@ -28,8 +30,18 @@ func (r Report) Outcome() string {
 	if len(r.Problems) > 0 {
 		return "Not every run finished with its guarantees intact."
 	}
+	if slices.ContainsFunc(r.Experiments, memoryUnchecked) {
+		return "Every run finished, and every guarantee that was checked held. Bounds on memory are not checked in virtual time."
+	}
 	return "Every run finished, and every guarantee that its backend gives held."
 }
+
+func memoryUnchecked(e *study.Experiment) bool {
+	return slices.ContainsFunc(e.Runs, func(r *measure.Run) bool { return slices.Contains(r.Notes, measure.UncheckedMemory) })
+}
+
+// Clock returns the kind of time in which the runs took place.
+func (r Report) Clock() study.Clock { return study.ClockOf(r.Experiments) }
 
 // dissent returns the further profiles whose verdict is not the defaults'.
 func dissent(c claims.Claim) []claims.Profile {

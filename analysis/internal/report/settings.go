@@ -34,13 +34,13 @@ func settingsTables(e *study.Experiment) []table {
 	}
 	var tables []table
 	for _, family := range families {
-		tables = append(tables, settingsTable(members[family]))
+		tables = append(tables, settingsTable(e, members[family]))
 	}
 	return tables
 }
 
-func settingsTable(groups []*study.Group) table {
-	t := table{Head: []string{"setting"}}
+func settingsTable(e *study.Experiment, groups []*study.Group) table {
+	t := table{Title: "Settings of " + groups[0].Traits().Family, Clock: e.Clock(), Head: []string{"setting"}}
 	for column, g := range groups {
 		t.Head = append(t.Head, string(g.Backend))
 		for _, s := range g.Traits().Settings {

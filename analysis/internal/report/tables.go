@@ -14,12 +14,18 @@ import (
 	"github.com/slotcast/slotcast/analysis/internal/text"
 )
 
-// A table has a name in the first cell of each row, and values in the rest.
+// A table has names in the first cells of each row, and values in the rest.
 type table struct {
-	Title string
-	Head  []string
-	Rows  [][]string
+	Title string      `json:"title,omitempty"`
+	Clock study.Clock `json:"clock"`
+	// Names is how many columns after the first hold words.
+	Names int        `json:"names,omitempty"`
+	Head  []string   `json:"head"`
+	Rows  [][]string `json:"rows"`
 }
+
+// Caption says what the table shows, and in which time that was measured.
+func (t table) Caption() string { return cmp.Or(t.Title, "Results") + ", in " + string(t.Clock) }
 
 // A column is one value of each backend.
 type column struct {
@@ -28,7 +34,7 @@ type column struct {
 }
 
 func tabulate(title string, e *study.Experiment, columns ...column) table {
-	t := table{Title: title, Head: []string{"backend"}}
+	t := table{Title: title, Clock: e.Clock(), Head: []string{"backend"}}
 	for _, c := range columns {
 		t.Head = append(t.Head, c.head)
 	}
@@ -46,10 +52,6 @@ func mean[T ~int64 | ~float64](head string, q text.Quantity, value func(*measure
 	return column{head, func(g *study.Group) string { return study.Mean(g, value).In(q) }}
 }
 
-func share[T ~float64](head string, value func(*measure.Run) T) column {
-	return column{head, func(g *study.Group) string { return study.Mean(g, value).Percent() }}
-}
-
 func sum(head string, value func(*measure.Run) int64) column {
 	return column{head, func(g *study.Group) string {
 		var total int64
@@ -58,28 +60,6 @@ func sum(head string, value func(*measure.Run) int64) column {
 		}
 		return humanize.Comma(total)
 	}}
-}
-
-// resultsTable has the headline numbers.
-func resultsTable(e *study.Experiment) table {
-	columns := []column{
-		{"delivered", func(g *study.Group) string { return g.DeliveryRatio.Percent() }},
-		sum("missing", func(r *measure.Run) int64 { return r.Owed - r.Delivered }),
-		{"p50", func(g *study.Group) string { return g.P50.In(text.Millis) }},
-		{"p99", func(g *study.Group) string { return g.P99.In(text.Millis) }},
-	}
-	if len(e.Spec.Faults) > 0 || e.Spec.RandomOutages != nil {
-		columns = append(columns, column{"catch-up", func(g *study.Group) string { return g.CatchUp.In(text.Millis) }})
-	}
-	goodput := column{"goodput", func(g *study.Group) string { return g.Goodput.In(text.ByteRate) }}
-	if e.Spec.Workload.RampTo != 0 {
-		goodput = column{"peak goodput", func(g *study.Group) string { return g.PeakGoodput.In(text.ByteRate) }}
-	}
-	return tabulate("", e, append(columns, goodput,
-		column{"wire", func(g *study.Group) string { return g.WireBytes.In(text.Bytes) }},
-		column{"CPU", func(g *study.Group) string { return g.CPUSeconds.In(text.Seconds) }},
-		column{"memory", func(g *study.Group) string { return g.PeakRSSBytes.In(text.Bytes) }},
-	)...)
 }
 
 // detailTables have what stands behind the headline numbers.
@@ -95,19 +75,9 @@ func detailTables(e *study.Experiment) []table {
 			mean("offered", text.ByteRate, func(r *measure.Run) float64 { return r.Load.Offered }),
 			mean("accepted", text.ByteRate, func(r *measure.Run) float64 { return r.Load.Accepted }),
 			mean("delivered", text.ByteRate, func(r *measure.Run) float64 { return r.Load.Delivered }),
-			share("honest wire bytes to payload", func(r *measure.Run) float64 { return float64(r.HonestWireBytes) / float64(r.ReceivedBytes) }),
+			column{"honest wire bytes to payload", func(g *study.Group) string { return g.Overhead().Percent() }},
 			sum("deliveries owed", func(r *measure.Run) int64 { return r.Owed })),
 		tabulate("Time until a two-thirds quorum, and all nodes, hold a message", e, latency...),
-	}
-	if classes := e.Spec.Classes(); len(classes) > 1 {
-		var columns []column
-		for i, w := range classes {
-			size := text.Bytes.Format(float64(w.Size))
-			columns = append(columns,
-				mean(size+" p50", text.Millis, func(r *measure.Run) measure.Number { return r.Classes[i].Latency.P50 }),
-				mean(size+" p99", text.Millis, func(r *measure.Run) measure.Number { return r.Classes[i].Latency.P99 }))
-		}
-		tables = append(tables, tabulate("Latency by message size", e, columns...))
 	}
 	if slow := e.Spec.Network.SlowNodes; len(slow) > 0 {
 		worst := func(isSlow bool) func(*measure.Run) measure.Number {
@@ -128,7 +98,7 @@ func detailTables(e *study.Experiment) []table {
 
 // dropsTable has what each backend says it dropped, summed over the repeats.
 func dropsTable(experiments []*study.Experiment) table {
-	t := table{Head: []string{"scenario", "backend", "cause", "count"}}
+	t := table{Title: "Drops", Clock: study.ClockOf(experiments), Names: 2, Head: []string{"scenario", "backend", "cause", "count"}}
 	for _, e := range experiments {
 		for _, g := range e.Groups {
 			counts := map[string]int64{}
@@ -140,7 +110,7 @@ func dropsTable(experiments []*study.Experiment) table {
 			for _, cause := range slices.SortedFunc(maps.Keys(counts), func(a, b string) int {
 				return cmp.Or(cmp.Compare(counts[b], counts[a]), cmp.Compare(a, b))
 			}) {
-				t.Rows = append(t.Rows, []string{e.Slug, g.Label(), cause, humanize.Comma(counts[cause])})
+				t.Rows = append(t.Rows, []string{t.name(e), g.Label(), cause, humanize.Comma(counts[cause])})
 			}
 		}
 	}
@@ -148,12 +118,15 @@ func dropsTable(experiments []*study.Experiment) table {
 }
 
 func hostTable(experiments []*study.Experiment) table {
-	t := table{Head: []string{"run", "round trip", "mean CPU", "peak CPU", "send lateness p99", "unasked drops", "clock error", "saturated"}}
+	t := table{
+		Title: "Runs", Clock: study.ClockOf(experiments),
+		Head: []string{"run", "round trip", "mean CPU", "peak CPU", "send lateness p99", "unasked drops", "clock error", "saturated"},
+	}
 	for _, e := range experiments {
 		for _, r := range e.Runs {
 			h := r.Host
 			t.Rows = append(t.Rows, []string{
-				e.Slug + ", " + runName(e, r), text.Millis.Format(float64(r.RTT)),
+				t.name(e) + ", " + runName(e, r), text.Millis.Format(float64(r.RTT)),
 				text.Percent(float64(h.MeanBusy)), text.Percent(float64(h.PeakBusy)),
 				text.Millis.Format(float64(h.Lateness.P99)), humanize.Comma(h.UnaskedDrops),
 				text.Millis.Format(float64(h.ClockError)), cmp.Or(strings.Join(h.Saturation, "; "), "no"),
@@ -161,6 +134,14 @@ func hostTable(experiments []*study.Experiment) table {
 		}
 	}
 	return t
+}
+
+// name names an experiment in a table of several.
+func (t table) name(e *study.Experiment) string {
+	if t.Clock == study.BothClocks {
+		return e.Slug + " (" + string(e.Clock()) + ")"
+	}
+	return e.Slug
 }
 
 // runName names a run within its experiment.

@@ -35,8 +35,15 @@ func (r Report) WriteText(w io.Writer) error {
 			line("")
 		}
 	}
+	if len(r.Claims) > 0 {
+		line("The paper's claims, in " + string(r.Clock()))
+		line("")
+	}
 	for _, c := range r.Claims {
 		statement := c.Statement
+		if r.Clock() == study.BothClocks {
+			statement += ", in " + string(c.Experiment.Clock())
+		}
 		if r.ambiguous(c.Experiment) {
 			statement += " (" + c.Experiment.Slug + ")"
 		}
@@ -89,8 +96,13 @@ func (t table) aligned() []string {
 	for n, row := range rows {
 		lines[n] = fmt.Sprintf("%-*s", widths[0], row[0])
 		for i := 1; i < len(row); i++ {
-			lines[n] += fmt.Sprintf("  %*s", widths[i], row[i])
+			width := widths[i]
+			if i <= t.Names {
+				width = -width
+			}
+			lines[n] += fmt.Sprintf("  %*s", width, row[i])
 		}
+		lines[n] = strings.TrimRight(lines[n], " ")
 	}
 	return lines
 }

@@ -24,6 +24,7 @@ type Group struct {
 	// which it otherwise leaves out.
 	Complete      bool `json:"complete"`
 	HostSaturated bool `json:"host_saturated"`
+	Virtual       bool `json:"virtual,omitempty"`
 
 	DeliveryRatio Estimate `json:"delivery_ratio"`
 	P50           Estimate `json:"latency_p50_ms"`
@@ -42,7 +43,7 @@ type Group struct {
 }
 
 func newGroup(e *Experiment, backend scenario.Backend) *Group {
-	g := &Group{Scenario: e.Spec.Name, Backend: backend, Runner: e.Runner, Shaper: e.Shaper}
+	g := &Group{Scenario: e.Spec.Name, Backend: backend, Runner: e.Runner, Shaper: e.Shaper, Virtual: e.Virtual}
 	for _, complete := range []bool{true, false} {
 		for _, r := range e.Runs {
 			if r.Backend == backend && r.Complete() == complete && (complete || !g.Complete) {
@@ -60,7 +61,21 @@ func newGroup(e *Experiment, backend scenario.Backend) *Group {
 	g.WireBytes = Mean(g, func(r *measure.Run) int64 { return r.WireBytes })
 	g.CPUSeconds = Mean(g, func(r *measure.Run) float64 { return r.CPUSeconds })
 	g.PeakRSSBytes = Mean(g, func(r *measure.Run) int64 { return r.PeakRSSBytes })
+	if e.Virtual {
+		g.PeakRSSBytes = Unknown()
+	}
 	return g
+}
+
+// Overhead estimates the bytes that honest nodes sent for each byte of payload
+// that arrived.
+func (g *Group) Overhead() Estimate {
+	return Mean(g, func(r *measure.Run) float64 {
+		if r.ReceivedBytes == 0 {
+			return math.NaN()
+		}
+		return float64(r.HonestWireBytes) / float64(r.ReceivedBytes)
+	})
 }
 
 // Traits returns those of the group's backend, from a run that recorded its
@@ -95,6 +110,9 @@ type Estimate struct {
 	// One run has none, and gives NaN.
 	Margin measure.Number `json:"margin95"`
 }
+
+// Unknown returns the estimate of what was not measured.
+func Unknown() Estimate { return Estimate{measure.Number(math.NaN()), measure.Number(math.NaN())} }
 
 // Mean estimates a value of a group's runs. The sample is the run, since the
 // messages of one run are not independent.

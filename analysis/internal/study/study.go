@@ -20,6 +20,7 @@ type Experiment struct {
 	Slug           string
 	Spec           *scenario.Scenario
 	Runner, Shaper string
+	Virtual        bool
 	// Runs are in order of backend and seed.
 	Runs []*measure.Run
 	// Groups has one element for each backend.
@@ -44,7 +45,7 @@ func Arrange(runs []*measure.Run) []*Experiment {
 		i := slices.IndexFunc(experiments, func(e *Experiment) bool { return e.admits(r) })
 		if i < 0 {
 			i = len(experiments)
-			experiments = append(experiments, &Experiment{Slug: newSlug(r.Scenario, taken), Spec: r.Spec, Runner: r.Runner, Shaper: r.Shaper})
+			experiments = append(experiments, &Experiment{Slug: newSlug(r.Scenario, taken), Spec: r.Spec, Runner: r.Runner, Shaper: r.Shaper, Virtual: r.Virtual})
 		}
 		experiments[i].add(r)
 	}
@@ -98,7 +99,7 @@ func (e *Experiment) admits(r *measure.Run) bool {
 		return false
 	}
 	sameShaper := e.Shaper == r.Shaper || !shaperKnown(e.Shaper) || !shaperKnown(r.Shaper)
-	return a.Name == b.Name && e.Runner == r.Runner && sameShaper && slices.Equal(a.TOML(), b.TOML())
+	return a.Name == b.Name && e.Runner == r.Runner && e.Virtual == r.Virtual && sameShaper && slices.Equal(a.TOML(), b.TOML())
 }
 
 // sameSettings reports whether two runs mean the same by their backend's name.

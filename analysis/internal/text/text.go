@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Figure writes x with three significant digits, or all of its whole part.
@@ -114,6 +115,20 @@ func Command(args []string) string {
 		}
 	}
 	return strings.Join(words, " ")
+}
+
+// List joins words as a sentence would: "a, b and c".
+func List(words []string) string {
+	if last := len(words) - 1; last > 0 {
+		return strings.Join(words[:last], ", ") + " and " + words[last]
+	}
+	return strings.Join(words, "")
+}
+
+// Capital begins a sentence.
+func Capital(s string) string {
+	_, first := utf8.DecodeRuneInString(s)
+	return strings.ToUpper(s[:first]) + s[first:]
 }
 
 // Nodes lists nodes for a reader, as in "nodes 1, 4-7".
