@@ -109,6 +109,7 @@ linters:
           allow:
             - github.com/slotcast/slotcast/analysis
             - github.com/slotcast/slotcast/internal/journal
+            - github.com/slotcast/slotcast/internal/units
             - github.com/slotcast/slotcast/plans/scenario
           deny:
             - { pkg: github.com/slotcast/slotcast, desc: analysis reads files and runs nothing }

@@ -112,9 +112,11 @@ func rules() []rule {
 }
 
 // Judge returns the claims that the experiments bear on. Those are the
-// built-in scenarios: a user's own may have the same name and another meaning.
+// built-in scenarios: a user's own may have the same name and another meaning,
+// and the points of a sweep stray from the paper on purpose.
 func Judge(experiments []*study.Experiment) []Claim {
 	judged := []Claim{}
+	experiments = slices.DeleteFunc(slices.Clone(experiments), func(e *study.Experiment) bool { return e.Spec.Sweep != nil })
 	for _, r := range rules() {
 		for _, e := range experiments {
 			if e.Spec.Name == r.scenario && e.Spec.Scale != "" {

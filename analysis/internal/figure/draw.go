@@ -179,6 +179,7 @@ func (k key) draw(c draw.Canvas, y vg.Length) {
 		fill(c, shadeColor, k.x, y-4, k.x+keyWidth, y+4)
 	} else {
 		c.StrokeLine2(k.style.line(), k.x, y, k.x+keyWidth, y)
+		k.style.mark(c, vg.Point{X: k.x + keyWidth/2, Y: y})
 	}
 	c.FillText(keyLettering, vg.Point{X: k.x + keyWidth + 4, Y: y + 1}, k.label)
 }

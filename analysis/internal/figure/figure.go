@@ -1,15 +1,12 @@
-// Package figure draws the figures of an experiment, each as SVG, PDF and PNG,
+// Package figure draws the figures of an experiment or a sweep, each as SVG, PDF and PNG,
 // with its data as CSV.
 package figure
 
 import (
-	"bytes"
-	"encoding/csv"
-	"fmt"
 	"image/color"
-	"strconv"
 
 	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -44,12 +41,19 @@ type axis struct {
 	log   bool
 	// top is where the axis ends at the earliest.
 	top float64
+	// most, if set, is the largest value that there can be.
+	most float64
+	// categories, if any, name the values 0, 1, 2 and so on.
+	categories []string
 }
 
 type line struct {
 	label  string
 	style  style
 	points measure.Series
+	// margins, if any, make the points estimates, with half the width of each
+	// one's confidence interval.
+	margins []float64
 }
 
 type bar struct {
@@ -66,6 +70,7 @@ type style struct {
 	color  color.Color
 	dashes []vg.Length
 	thin   bool
+	marker draw.GlyphDrawer
 }
 
 // The colours are Okabe and Ito's, which colour-blind readers can tell apart.
@@ -89,34 +94,4 @@ func styleOf(g *study.Group) style {
 
 func lineOf(g *study.Group, points measure.Series) line {
 	return line{label: g.Label(), style: styleOf(g), points: points}
-}
-
-// CSV returns the figure's data, with a row for each point or bar.
-func (f *Figure) CSV() []byte {
-	number := func(x float64) string {
-		if !measure.Number(x).Finite() {
-			return ""
-		}
-		rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.7g", x), 64)
-		return strconv.FormatFloat(rounded, 'f', -1, 64)
-	}
-	rows := [][]string{{"panel", "series", "x_label", "x", "y_label", "y", "y_margin95"}}
-	for _, p := range f.panels {
-		for _, l := range p.lines {
-			for _, point := range l.points {
-				rows = append(rows, []string{p.title, l.label, p.x.label, number(point.X), p.y.label, number(point.Y), ""})
-			}
-		}
-		for _, b := range p.bars {
-			rows = append(rows, []string{p.title, b.label, "", "", p.x.label, number(b.value), number(b.margin)})
-		}
-	}
-	for _, s := range f.shades {
-		rows = append(rows,
-			[]string{"", "fault begins", timeLabel, number(s.from), "", "", ""},
-			[]string{"", "fault ends", timeLabel, number(s.to), "", "", ""})
-	}
-	var b bytes.Buffer
-	_ = csv.NewWriter(&b).WriteAll(rows) // Writing to memory cannot fail.
-	return b.Bytes()
 }

@@ -1,8 +1,10 @@
 package figure
 
 import (
+	"cmp"
 	"image/color"
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -32,8 +34,11 @@ func (p panel) plot(shades []shade) *plot.Plot {
 	out.Title.Text, out.Title.TextStyle.Font, out.Title.Padding = p.title, lettering(10, 0, 0).Font, 4
 	var xs, ys []float64
 	for _, l := range p.lines {
-		for _, point := range l.points {
+		for i, point := range l.points {
 			xs, ys = append(xs, point.X), append(ys, point.Y)
+			if l.margins != nil {
+				ys = append(ys, p.y.clamp(point.Y+l.margins[i]))
+			}
 		}
 	}
 	for _, b := range p.bars {
@@ -52,7 +57,17 @@ func (p panel) plot(shades []shade) *plot.Plot {
 		out.Add(painter(p.drawBars))
 		return out
 	}
-	out.Y.Min = -0.02 * out.Y.Max // A line at zero would hide behind the axis.
+	low := out.Y.Min
+	if p.y.log {
+		out.Y.Max *= 1.2
+	} else {
+		out.Y.Min = -0.02 * out.Y.Max // A line at zero would hide behind the axis.
+	}
+	if len(p.lines) > 0 && p.lines[0].margins != nil {
+		band := p.addNeverBand(&out.Y)
+		out.Add(&plotter.Grid{Horizontal: gridLine}, p.drawEstimates(band, low, out.Y.Max))
+		return out
+	}
 	out.Add(painter(func(c draw.Canvas, x, _ func(float64) vg.Length) {
 		for _, s := range shades {
 			if s.from < out.X.Max {
@@ -108,6 +123,10 @@ func (a axis) fit(out *plot.Axis, values []float64, room float64) {
 	out.Label.Text, out.Padding = a.label, 0
 	out.Label.TextStyle.Font, out.Tick.Label.Font = lettering(9.5, 0, 0).Font, lettering(9, 0, 0).Font
 	out.Tick.Length, out.Tick.Marker = 4, plot.TickerFunc(evenTicks)
+	if a.categories != nil {
+		out.Min, out.Max, out.Tick.Marker = -0.5, float64(len(a.categories))-0.5, a.categoryTicks()
+		return
+	}
 	low, high := math.Inf(1), a.top
 	for _, v := range values {
 		if measure.Number(v).Finite() {
@@ -121,6 +140,24 @@ func (a axis) fit(out *plot.Axis, values []float64, room float64) {
 	if a.log {
 		out.Min, out.Scale, out.Tick.Marker = low*0.8, plot.LogScale{}, plot.TickerFunc(logTicks)
 	}
+}
+
+func (a axis) clamp(value float64) float64 { return min(value, cmp.Or(a.most, math.Inf(1))) }
+
+// namesFit reports whether the categories' names have room side by side.
+func (a axis) namesFit() bool {
+	room := 0.75 * width / vg.Length(len(a.categories))
+	return !slices.ContainsFunc(a.categories, func(name string) bool { return lettering(9, 0, 0).Width(name) > room })
+}
+
+func (a axis) categoryTicks() (ticks plot.ConstantTicks) {
+	for i, name := range a.categories {
+		if !a.namesFit() {
+			name = strconv.Itoa(i + 1)
+		}
+		ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
+	}
+	return ticks
 }
 
 // evenTicks returns up to seven ticks from zero, at a round step.

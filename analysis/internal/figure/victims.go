@@ -23,9 +23,9 @@ func victims(e *study.Experiment) *Figure {
 	heap := panel{x: over, y: axis{label: "live heap (MB)"}}
 	cpu := panel{x: over, y: axis{label: "CPU (% of a core)"}}
 	add := func(label string, s style, n measure.Node) {
-		rss.lines = append(rss.lines, line{label, s, megabytes(n.RSS, production)})
-		heap.lines = append(heap.lines, line{label, s, megabytes(n.Heap, production)})
-		cpu.lines = append(cpu.lines, line{label, s, percentOfCore(n.CPU, production)})
+		rss.lines = append(rss.lines, line{label: label, style: s, points: megabytes(n.RSS, production)})
+		heap.lines = append(heap.lines, line{label: label, style: s, points: megabytes(n.Heap, production)})
+		cpu.lines = append(cpu.lines, line{label: label, style: s, points: percentOfCore(n.CPU, production)})
 	}
 	var bound float64
 	for g, r := range t.runs {
@@ -49,7 +49,7 @@ func victims(e *study.Experiment) *Figure {
 			top = max(top, l.points.Peak(production))
 		}
 		if bound/megabyte < 3*top { // Any higher and it would flatten the rest.
-			heap.lines = append(heap.lines, line{"computed bound", guide, measure.Series{{Y: bound / megabyte}, {X: production, Y: bound / megabyte}}})
+			heap.lines = append(heap.lines, line{label: "computed bound", style: guide, points: measure.Series{{Y: bound / megabyte}, {X: production, Y: bound / megabyte}}})
 		}
 	}
 	return &Figure{Kind: Victims, Title: "Memory and CPU under attack", Caption: caption, panels: []panel{rss, heap, cpu}}

@@ -79,7 +79,7 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 		instances: make([]*instance, spec.Nodes), tables: make([]table, spec.Nodes),
 		run: &Run{
 			Scenario: spec.Name, Backend: scenario.Backend(found.Run.Backend), Seed: found.Run.Seed, Nodes: spec.Nodes,
-			Runner: found.Run.Runner, Shaper: found.Run.Shaper, Scale: string(spec.Scale), Virtual: found.Run.Virtual,
+			Runner: found.Run.Runner, Shaper: found.Run.Shaper, Scale: string(spec.Scale), Virtual: found.Run.Virtual, Sweep: (*Sweep)(spec.Sweep),
 			Traits: traits, Persistent: traits.Promises.Durable && spec.Persistent(),
 			Command: append([]string{}, found.Run.Command...),
 			RTT:     unknown, CatchUp: unknown, Spec: spec, Distribution: &Histogram{},

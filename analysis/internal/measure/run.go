@@ -57,6 +57,8 @@ type Run struct {
 	// Virtual says that the run was in virtual time. Its CPU times are then NaN
 	// and its peaks of memory zero, and all of them are null in JSON.
 	Virtual bool `json:"virtual,omitempty"`
+	// Sweep is nil unless the scenario is one point of a sweep.
+	Sweep *Sweep `json:"sweep,omitempty"`
 
 	Messages      Messages `json:"messages"`
 	Load          Load     `json:"load_bytes_per_second"`
@@ -92,6 +94,13 @@ type Run struct {
 	Distribution *Histogram `json:"-"`
 	// ClassDistributions has the same for each of Classes.
 	ClassDistributions []*Histogram `json:"-"`
+}
+
+// A Sweep names the scenario and the key that were varied, and the value here.
+type Sweep struct {
+	Of    string `json:"of"`
+	Key   string `json:"key"`
+	Value string `json:"value"`
 }
 
 // Complete reports whether the run reached its end and left all its records.

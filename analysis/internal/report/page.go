@@ -28,14 +28,12 @@ var (
 func (r Report) WritePage(dir string) error {
 	v := r.view()
 	images := map[string]template.URL{}
-	for _, s := range v.Sections {
-		for _, f := range s.Figures {
-			svg, err := writeFigure(filepath.Join(dir, journal.FiguresDir), f)
-			if err != nil {
-				return err
-			}
-			images[f.Name] = template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg))
+	for _, f := range v.figures() {
+		svg, err := writeFigure(filepath.Join(dir, journal.FiguresDir), f)
+		if err != nil {
+			return err
 		}
+		images[f.Name] = template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg))
 	}
 	page, err := template.New(journal.ReportFile).Funcs(template.FuncMap{
 		"image": func(f *figure.Figure) template.URL { return images[f.Name] },

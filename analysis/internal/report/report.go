@@ -14,6 +14,7 @@ import (
 // A Report is everything there is to present.
 type Report struct {
 	Experiments []*study.Experiment
+	Sweeps      []*study.Sweep
 	Claims      []claims.Claim
 	// Problems has what keeps the runs from being a success.
 	Problems []string
@@ -22,7 +23,7 @@ type Report struct {
 // New arranges runs into experiments and judges the claims.
 func New(runs []*measure.Run) Report {
 	experiments := study.Arrange(runs)
-	return Report{Experiments: experiments, Claims: claims.Judge(experiments), Problems: problems(experiments)}
+	return Report{Experiments: experiments, Sweeps: study.Sweeps(experiments), Claims: claims.Judge(experiments), Problems: problems(experiments)}
 }
 
 // Outcome says in a sentence whether the runs were a success.
@@ -57,6 +58,7 @@ func dissent(c claims.Claim) []claims.Profile {
 // A view is what the templates of the web page and of Markdown are given.
 type view struct {
 	Report
+	SweepSections  []sweepSection
 	Sections       []section
 	NotRun         []string
 	Drops, Host    table
@@ -81,17 +83,43 @@ func (r Report) view() view {
 		Report: r, NotRun: claims.NotRun(r.Claims), Drops: dropsTable(r.Experiments), Host: hostTable(r.Experiments),
 		Facts: rerunFacts(r.Experiments), Method: claims.Method, SaturationRule: measure.SaturationRule,
 	}
+	for _, s := range r.Sweeps {
+		sweep := newSweepSection(s)
+		sweep.Figures = figure.OfSweep(s)
+		for _, e := range s.Experiments() {
+			sweep.Sections = append(sweep.Sections, r.section(e))
+		}
+		v.SweepSections = append(v.SweepSections, sweep)
+	}
 	for _, e := range r.Experiments {
-		s := section{
-			Experiment: e, Conditions: conditions(e), Results: resultsTable(e), Details: detailTables(e),
-			Settings: settingsTables(e), Notes: notes(e), Figures: figure.Of(e),
+		if !r.swept(e) {
+			v.Sections = append(v.Sections, r.section(e))
 		}
-		for _, c := range r.Claims {
-			if c.Experiment == e && c.InPaper {
-				s.PaperSetup = c.PaperSetup
-			}
-		}
-		v.Sections = append(v.Sections, s)
 	}
 	return v
+}
+
+func (r Report) section(e *study.Experiment) section {
+	s := section{
+		Experiment: e, Conditions: conditions(e), Results: resultsTable(e), Details: detailTables(e),
+		Settings: settingsTables(e), Notes: notes(e), Figures: figure.Of(e),
+	}
+	for _, c := range r.Claims {
+		if c.Experiment == e && c.InPaper {
+			s.PaperSetup = c.PaperSetup
+		}
+	}
+	return s
+}
+
+// figures returns all that the view shows.
+func (v view) figures() (figures []*figure.Figure) {
+	sections := slices.Clone(v.Sections)
+	for _, s := range v.SweepSections {
+		figures, sections = append(figures, s.Figures...), append(sections, s.Sections...)
+	}
+	for _, s := range sections {
+		figures = append(figures, s.Figures...)
+	}
+	return figures
 }

@@ -16,23 +16,30 @@ import (
 func (r Report) WriteText(w io.Writer) error {
 	var b strings.Builder
 	line := func(s string) { b.WriteString(text.Clean(s) + "\n") }
+	block := func(heading, conditions string, results table, notes []string) {
+		line(heading)
+		line(conditions)
+		line("")
+		for _, paragraph := range [][]string{results.aligned(), notes} {
+			for _, row := range paragraph {
+				line("  " + row)
+			}
+			if len(paragraph) > 0 {
+				line("")
+			}
+		}
+	}
+	for _, sweep := range r.Sweeps {
+		s := newSweepSection(sweep)
+		block(s.Title+". "+s.Setup, s.Conditions, s.Results, s.Notes)
+	}
 	for _, e := range r.Experiments {
 		name := e.Spec.Name
 		if r.ambiguous(e) {
 			name = e.Slug
 		}
-		line(name + ": " + e.Setup())
-		line(conditions(e))
-		line("")
-		for _, row := range resultsTable(e).aligned() {
-			line("  " + row)
-		}
-		line("")
-		if notes := notes(e); len(notes) > 0 {
-			for _, note := range notes {
-				line("  " + note)
-			}
-			line("")
+		if !r.swept(e) {
+			block(name+": "+e.Setup(), conditions(e), resultsTable(e), notes(e))
 		}
 	}
 	if len(r.Claims) > 0 {

@@ -25,6 +25,7 @@ type Group struct {
 	Complete      bool `json:"complete"`
 	HostSaturated bool `json:"host_saturated"`
 	Virtual       bool `json:"virtual,omitempty"`
+	Sweep *measure.Sweep `json:"sweep,omitempty"`
 
 	DeliveryRatio Estimate `json:"delivery_ratio"`
 	P50           Estimate `json:"latency_p50_ms"`
@@ -43,7 +44,7 @@ type Group struct {
 }
 
 func newGroup(e *Experiment, backend scenario.Backend) *Group {
-	g := &Group{Scenario: e.Spec.Name, Backend: backend, Runner: e.Runner, Shaper: e.Shaper, Virtual: e.Virtual}
+	g := &Group{Scenario: e.Spec.Name, Backend: backend, Runner: e.Runner, Shaper: e.Shaper, Virtual: e.Virtual, Sweep: e.Runs[0].Sweep}
 	for _, complete := range []bool{true, false} {
 		for _, r := range e.Runs {
 			if r.Backend == backend && r.Complete() == complete && (complete || !g.Complete) {

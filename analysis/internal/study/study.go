@@ -98,8 +98,12 @@ func (e *Experiment) admits(r *measure.Run) bool {
 	if slices.ContainsFunc(e.Runs, func(other *measure.Run) bool { return other.Backend == r.Backend && !sameSettings(other, r) }) {
 		return false
 	}
-	sameShaper := e.Shaper == r.Shaper || !shaperKnown(e.Shaper) || !shaperKnown(r.Shaper)
-	return a.Name == b.Name && e.Runner == r.Runner && e.Virtual == r.Virtual && sameShaper && slices.Equal(a.TOML(), b.TOML())
+	return a.Name == b.Name && e.sameTestbed(r.Runner, r.Shaper, r.Virtual) && slices.Equal(a.TOML(), b.TOML())
+}
+
+func (e *Experiment) sameTestbed(runner, shaper string, virtual bool) bool {
+	sameShaper := e.Shaper == shaper || !shaperKnown(e.Shaper) || !shaperKnown(shaper)
+	return e.Runner == runner && e.Virtual == virtual && sameShaper
 }
 
 // sameSettings reports whether two runs mean the same by their backend's name.

@@ -35,6 +35,7 @@ var (
 	BitRate  = Quantity{{"bit/s", 1}, {"kbit/s", 1e3}, {"Mbit/s", 1e6}, {"Gbit/s", 1e9}}
 	Millis   = Quantity{{"ms", 1}, {"s", 1e3}}
 	Seconds  = Quantity{{"s", 1}}
+	Times    = Quantity{{"×", 1}}
 )
 
 // UnitFor returns the largest unit of which x is at least one.

@@ -22,7 +22,7 @@ type scenarioFlags struct {
 
 func (f *scenarioFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.scale, "scale", "", "size of a built-in scenario, by `NAME`: quick, laptop (default) or paper")
+	flags.StringVar(&f.scale, "scale", "", "size of a built-in scenario, by `NAME`: quick, laptop (default), virtual or paper")
 	flags.StringArrayVar(&f.set, "set", nil, "override a scenario key with `KEY=VALUE`, such as workload.size=1MB; repeatable")
 	var names []string
 	for _, name := range scenario.Backends() {

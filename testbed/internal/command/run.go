@@ -25,25 +25,35 @@ const resultsDir = "results"
 func newRunCommand() *cobra.Command {
 	var flags suiteFlags
 	var where runnerFlags
+	var sweep sweepFlag
 	cmd := &cobra.Command{
 		Use:   "run [SCENARIO]",
 		Short: "Run one scenario on each backend and compare them",
 		Long: `Run a built-in scenario, or a TOML file, once on each backend. Then check the
 guarantees, print a table and write a report. Without a scenario, run a
-demonstration of about two minutes.`,
+demonstration of about two minutes.
+
+With --sweep, run the scenario at each of several values of one key, and plot
+latency, delivery and bytes on the wire against it.`,
 		Example: `  slotcast run
   slotcast run latency --backends icp2p,gossipsub-tuned --repeat 3
   slotcast run crash --scale quick --set nodes=7 --set workload.size=50kB
+  slotcast run latency --runner sim --sweep nodes=4,8,16
   slotcast run mine.toml --out results/mine --metrics`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.FixedCompletions(scenario.Names(), cobra.ShellCompDirectiveDefault),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return flags.withRunner(cmd, &where, func(r runner.Runner) error {
-				return flags.execute(cmd, append(args, scenario.Demo)[0], r)
+				nameOrPath := append(args, scenario.Demo)[0]
+				if sweep.given(cmd) {
+					return sweep.execute(cmd, &flags, nameOrPath, r)
+				}
+				return flags.execute(cmd, nameOrPath, r)
 			})
 		},
 	}
 	flags.register(cmd)
+	sweep.register(cmd)
 	where.register(cmd)
 	return cmd
 }

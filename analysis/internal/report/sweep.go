@@ -1,0 +1,74 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/slotcast/slotcast/analysis/internal/figure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
+)
+
+// A sweepSection presents all points of a sweep together.
+type sweepSection struct {
+	*study.Sweep
+	Title string
+	// Setup and Conditions are those of the first point.
+	Setup, Conditions string
+	Results           table
+	Notes             []string
+	// Figures and Sections, one for each point, are only for the web page.
+	Figures  []*figure.Figure
+	Sections []section
+}
+
+func newSweepSection(s *study.Sweep) sweepSection {
+	first := s.Points[0]
+	return sweepSection{
+		Sweep: s, Title: s.Of + " by " + s.Key, Results: sweepTable(s), Notes: sweepNotes(s),
+		Setup: fmt.Sprintf("At %s = %s: %s", s.Key, first.Value, first.Setup()), Conditions: conditions(first.Experiment),
+	}
+}
+
+// swept reports whether a sweep presents the experiment.
+func (r Report) swept(e *study.Experiment) bool {
+	return slices.ContainsFunc(r.Sweeps, func(s *study.Sweep) bool { return slices.Contains(s.Experiments(), e) })
+}
+
+func sweepTable(s *study.Sweep) table {
+	h := newHeadline(s.Experiments(), wireColumn, column{"to payload", func(g *study.Group) string { return g.Overhead().In(text.Times) }})
+	t := h.table(s.Clock())
+	t.Head, t.Names = slices.Insert(t.Head, 0, s.Key), 1
+	for _, p := range s.Points {
+		for _, row := range h.rows(p.Experiment) {
+			t.Rows = append(t.Rows, slices.Insert(row, 0, p.Value))
+		}
+	}
+	return t
+}
+
+// sweepNotes says each thing once, with the values at which it holds.
+func sweepNotes(s *study.Sweep) []string {
+	var said, lines []string
+	values := map[string][]string{}
+	for _, p := range s.Points {
+		for _, note := range slices.Concat(repeatsNote(p.Experiment), remarks(p.Experiment)) {
+			if values[note] = append(values[note], p.Value); len(values[note]) == 1 {
+				said = append(said, note)
+			}
+		}
+	}
+	if s.Joined {
+		lines = append(lines, "The points come from several commands, so they may differ in more than "+s.Key+".")
+	}
+	if s.Saturated() {
+		lines = append(lines, study.SaturatedMark+" The host was saturated, so these numbers describe it as much as the backend.")
+	}
+	for _, note := range said {
+		if len(values[note]) < len(s.Points) {
+			note = "At " + text.List(values[note]) + ": " + note
+		}
+		lines = append(lines, note)
+	}
+	return lines
+}
