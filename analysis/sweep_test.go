@@ -50,7 +50,7 @@ func TestASweepIsPlottedAgainstItsKey(t *testing.T) {
 	mentions(t, figure("latency.svg"), ">never</text>")
 	mentions(t, figure("latency.svg"), "Measured in virtual time.")
 	mentions(t, figure("delivery.csv"), ",1,delivered (%),66.66667,0")
-	mentions(t, figure("wire.csv"), `,1,"ratio to payload (logarithmic)",5,0`)
+	mentions(t, figure("wire.csv"), ",1,ratio to payload (logarithmic),5,0")
 
 	_, page, _ := strings.Cut(read(t, out, journal.ReportFile), "<section ")
 	equal(t, "the sweep leads", strings.HasPrefix(page, `id="run-small-by-workload_size"`), true)

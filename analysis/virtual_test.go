@@ -57,7 +57,9 @@ func TestVirtualAndRealTimeAreKeptApart(t *testing.T) {
 
 func TestASideWorkloadIsShownApart(t *testing.T) {
 	out := t.TempDir()
-	byClass := func(send scenario.Send, _, _ int) time.Duration { return []time.Duration{800 * ms, 50 * ms}[send.Class] }
+	byClass := func(send scenario.Send, _, _ int) time.Duration {
+		return []time.Duration{800 * ms, 50 * ms}[send.Class]
+	}
 	fixture.Run{Spec: fixture.Small(t, "workload.size=2MB", "side_workload={size=200, rate=20}"), Delay: byClass}.Write(t, out)
 	results := analyze(t, out)
 	fixture.Check(t, results.Write(out))

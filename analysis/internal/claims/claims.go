@@ -73,6 +73,14 @@ type Claim struct {
 	Virtual bool `json:"virtual,omitempty"`
 
 	Experiment *study.Experiment `json:"-"`
+	// Topic and Brief are Statement and Ours for a short table. Brief is empty if
+	// nothing was measured.
+	Topic, Brief string `json:"-"`
+	// PaperFigure says what the paper plots for the claim, where the results
+	// page shows ours beside it.
+	PaperFigure string `json:"-"`
+	// AboutUsage is set for a claim about CPU or memory.
+	AboutUsage bool `json:"-"`
 }
 
 // Sides returns the claim's two findings, each with its profile.
@@ -101,6 +109,10 @@ type rule struct {
 	baseline string
 	// show words one backend's result, given its runs in the baseline if any.
 	show func(g, baseline *study.Group) []string
+	// gauges are the values that sum the claim up, unless gaugesFor makes them
+	// from the scenario.
+	gauges    []gauge
+	gaugesFor func(*scenario.Scenario) []gauge
 	// judge compares one icp2p run with its counterpart, which is nil if alone.
 	judge func(ours, other *measure.Run) Finding
 	// virtual is what changes in virtual time.
@@ -109,6 +121,14 @@ type rule struct {
 
 func rules() []rule {
 	return []rule{similarGoodput, lineRate, comparableLatency, noLoss, badLinks, crash, boundedMemory, boundedCPU, victimLatency, mainnet}
+}
+
+// IDs returns those of all claims, in the paper's order.
+func IDs() (ids []string) {
+	for _, r := range rules() {
+		ids = append(ids, r.ID)
+	}
+	return ids
 }
 
 // Judge returns the claims that the experiments bear on. Those are the
@@ -152,15 +172,16 @@ func (r rule) findBaseline(e *study.Experiment, experiments []*study.Experiment)
 func (r rule) apply(e, baseline *study.Experiment) Claim {
 	c := r.Claim
 	c.Experiment, c.OurSetup, c.Ours, c.Profiles = e, e.Setup(), []string{}, []Profile{}
-	c.Compares = !r.alone && r.baseline == ""
+	c.Compares, c.AboutUsage = !r.alone && r.baseline == "", r.virtual.unmeasured != ""
 	if c.Virtual = e.Virtual; c.Virtual {
 		c.Rule = strings.TrimSpace(c.Rule + " " + r.virtual.rule)
-		if r.virtual.unmeasured != "" {
+		if c.AboutUsage {
 			c.Finding = untestable(r.virtual.unmeasured)
 			c.Authors = c.Finding
 			return c
 		}
 	}
+	c.Brief = r.brief(e, baseline)
 	ours := e.Group(scenario.ICP2P)
 	for _, g := range e.Groups {
 		if !g.Complete {

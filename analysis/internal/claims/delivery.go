@@ -32,12 +32,13 @@ const (
 var noLoss = rule{
 	scenario: "loss", virtual: noOverload,
 	Claim: Claim{
-		ID: "loss", InPaper: true, Statement: "Under load icp2p loses nothing, and GossipSub does",
+		ID: "loss", Topic: "Loss under load", InPaper: true, Statement: "Under load icp2p loses nothing, and GossipSub does",
 		Paper: "none against 0.026% lost", PaperSetup: "31 nodes, 1 MB at up to 20/s, for 600 s, 50 ms each way",
 		Rule: fmt.Sprintf("icp2p accepts and delivers everything, and GossipSub loses something. It is not testable if GossipSub was "+
 			"still delivering when the drain ended, or lost nothing in a run so small that the paper's rate predicts under %d losses.", expectedLosses),
 	},
-	show: showLost,
+	gauges: []gauge{{"lost", lostPercent}},
+	show:   showLost,
 	judge: func(ours, other *measure.Run) Finding {
 		if f, broken := undelivered(ours); broken {
 			return f
@@ -59,14 +60,17 @@ var noLoss = rule{
 var badLinks = rule{
 	scenario: "bad-links",
 	Claim: Claim{
-		ID: "bad-links", InPaper: true, Statement: "With failing links icp2p delivers everything, and GossipSub loses over 15%",
+		ID: "bad-links", Topic: "Loss with failing links", InPaper: true, Statement: "With failing links icp2p delivers everything, and GossipSub loses over 15%",
 		Paper:      "none against over 15% lost",
 		PaperSetup: "31 nodes, 200 kB at 1/s, 50 ms each way; from 180 s to 520 s, every 30 s, a 20% chance of an outage of 20 s",
+		PaperFigure: "Its figure plots the messages that are missing at a receiver, averaged over all nodes, against time. " +
+			"By its text, icp2p delivers all of them in the end, and GossipSub loses more than 15% for good.",
 		Rule: fmt.Sprintf("icp2p accepts and delivers everything, and GossipSub loses over %.0f%% of what it owes. A smaller loss is not testable "+
 			"if no outage was as long as the paper's, or if the outages cut off no more than that share and GossipSub lost over half of it. "+
 			"Nor is a larger one with deliveries still arriving when the drain ended.", paperBadLinksLoss*100),
 	},
-	show: showLost,
+	gauges: []gauge{{"lost", lostPercent}},
+	show:   showLost,
 	judge: func(ours, other *measure.Run) Finding {
 		if f, broken := undelivered(ours); broken {
 			return f
@@ -109,11 +113,14 @@ func cutOff(r *measure.Run) float64 {
 var crash = rule{
 	scenario: "crash", virtual: freeRestart,
 	Claim: Claim{
-		ID: "crash", InPaper: true, Statement: "After a crash icp2p catches up quickly, and GossipSub never does",
+		ID: "crash", Topic: "Catching up after a crash", InPaper: true, Statement: "After a crash icp2p catches up quickly, and GossipSub never does",
 		Paper: "quickly against never", PaperSetup: "31 nodes, of which 4 are down for 30 s, 50 ms each way",
+		PaperFigure: "Its figure has a plot for each backend of nodes catching up with the messages that they miss. " +
+			"By its text, icp2p's nodes do so quickly once they are back, and GossipSub's never do. The text gives no time.",
 		Rule: fmt.Sprintf("icp2p delivers everything and catches up within %.0f s, and GossipSub has not caught up when the drain ends. "+
 			"It is not testable if GossipSub catches up after a shorter crash than the paper's, or if icp2p is slow on a saturated host.", quickly.Seconds()),
 	},
+	gauges: []gauge{{"catch-up", func(g *study.Group) string { return g.CatchUp.In(text.Millis) }}},
 	show: func(g, _ *study.Group) []string {
 		if !g.CatchUp.Mean.Finite() {
 			return []string{"never, " + lostShare(g)}
@@ -167,9 +174,9 @@ func lost(r *measure.Run) string {
 	return string(r.Backend) + " lost " + text.Percent(r.Lost())
 }
 
-func lostShare(g *study.Group) string {
-	return study.Mean(g, (*measure.Run).Lost).Percent() + " lost"
-}
+func lostPercent(g *study.Group) string { return study.Mean(g, (*measure.Run).Lost).Percent() }
+
+func lostShare(g *study.Group) string { return lostPercent(g) + " lost" }
 
 func showLost(g, _ *study.Group) []string { return []string{lostShare(g)} }
 

@@ -27,11 +27,12 @@ const dosSetup = "2 attackers send each of 2 victims 1,000 messages a second; 50
 var boundedMemory = rule{
 	scenario: "dos", alone: true, virtual: noMemory,
 	Claim: Claim{
-		ID: "dos-memory", InPaper: true, Statement: "Under a flood, memory levels off with a bounded slot table and grows without",
+		ID: "dos-memory", Topic: "Memory under a flood", InPaper: true, Statement: "Under a flood, memory levels off with a bounded slot table and grows without",
 		Paper: "steady below 2 GB against growing", PaperSetup: dosSetup,
 		Rule: fmt.Sprintf("In the last third of the attack the bounded victim's peaks of resident memory and of live heap both grow by at most %.0f%%, "+
 			"and its live heap stays under its computed bound, while at the unbounded victim one of the two grows by more. It is not testable unless the flood fills the table in the first half.", (levelMemory-1)*100),
 	},
+	gauges: growthGauge(memoryGrowth),
 	show: showVictims(func(g *study.Group, node int) string {
 		peak := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakRSSBytes })
 		heap := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakHeapBytes })
@@ -60,11 +61,12 @@ var boundedMemory = rule{
 var boundedCPU = rule{
 	scenario: "dos", alone: true, virtual: noCPU,
 	Claim: Claim{
-		ID: "dos-cpu", InPaper: true, Statement: "Under a flood, CPU use levels off with a bounded slot table and grows without",
+		ID: "dos-cpu", Topic: "CPU under a flood", InPaper: true, Statement: "Under a flood, CPU use levels off with a bounded slot table and grows without",
 		Paper: "steady at about 1% against growing", PaperSetup: dosSetup,
 		Rule: fmt.Sprintf("From the middle third of the attack to the last, the bounded victim's CPU use grows by at most %.0f%% and the unbounded one's by more. "+
 			"It is not testable unless the flood fills the table in the first half, nor if the unbounded victim stays level with a table smaller than the paper's bounded one.", (levelCPU-1)*100),
 	},
+	gauges: growthGauge(cpuGrowth),
 	show: showVictims(func(g *study.Group, node int) string {
 		use := study.Mean(g, func(r *measure.Run) float64 { return cpuUse(r, node, 2) })
 		return use.Percent() + " of a core, " + showGrowth(g, node, cpuGrowth)
@@ -82,10 +84,19 @@ var boundedCPU = rule{
 var victimLatency = rule{
 	scenario: "dos", baseline: scenario.DoSBaseline, virtual: freeFlood,
 	Claim: Claim{
-		ID: "dos-latency", Statement: "A flood does not slow honest messages to the bounded victim",
+		ID: "dos-latency", Topic: "Latency under a flood", Statement: "A flood does not slow honest messages to the bounded victim",
 		Paper: "not measured",
 		Rule: fmt.Sprintf("icp2p delivers everything, and the median and 99th percentile of the latency at the bounded victim are at most %g times "+
 			"those of the same run without attackers. A worse result is not testable on a saturated host.", undisturbed),
+	},
+	gaugesFor: func(attacked *scenario.Scenario) []gauge {
+		node, _ := study.Victims(attacked)
+		if node < 0 {
+			return nil
+		}
+		return []gauge{{"the victim's p99", func(g *study.Group) string {
+			return study.Mean(g, func(r *measure.Run) measure.Number { return r.PerNode[node].Latency.P99 }).In(text.Millis)
+		}}}
 	},
 	show: func(g, baseline *study.Group) []string {
 		node, _ := study.Victims(g.Runs[0].Spec)
@@ -190,6 +201,21 @@ func showGrowth(g *study.Group, node int, grew growth) string {
 		return "growth unknown"
 	}
 	return change(float64(mean)) + " in the last third"
+}
+
+func growthGauge(grew growth) []gauge {
+	return []gauge{{"late growth", func(g *study.Group) string {
+		bounded, unbounded := study.Victims(g.Runs[0].Spec)
+		if bounded < 0 || unbounded < 0 {
+			return ""
+		}
+		with := study.Mean(g, func(r *measure.Run) float64 { return grew(r, bounded) }).Mean
+		without := study.Mean(g, func(r *measure.Run) float64 { return grew(r, unbounded) }).Mean
+		if !(with + without).Finite() {
+			return ""
+		}
+		return change(float64(with)) + " with a bound against " + change(float64(without)) + " without"
+	}}}
 }
 
 // showVictims words both of icp2p's victims, and one of a backend that has no

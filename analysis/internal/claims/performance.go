@@ -25,12 +25,13 @@ const goodputSetup = "52 nodes, 5 MB at 3/s, 50 ms each way, 12.5 Gbit/s"
 var similarGoodput = rule{
 	scenario: "goodput", virtual: freeCPU,
 	Claim: Claim{
-		ID: "goodput", InPaper: true, Statement: "Both reach a similar goodput",
+		ID: "goodput", Topic: "Similar goodput", InPaper: true, Statement: "Both reach a similar goodput",
 		Paper: "very similar", PaperSetup: goodputSetup,
 		Rule: fmt.Sprintf("The peak goodputs are within a factor of %g. Below the paper's scale it is not testable "+
 			"if both delivered %.0f%% of the highest load, since neither then reached its limit.", similarFactor, keptUp*100),
 	},
-	show: func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
+	gauges: []gauge{{"peak", func(g *study.Group) string { return g.PeakGoodput.In(text.ByteRate) }}},
+	show:   func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
 	judge: func(ours, other *measure.Run) Finding {
 		if !papersLoad(ours.Spec) && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
 			return untestable("both kept up with the highest load")
@@ -43,15 +44,18 @@ var similarGoodput = rule{
 var lineRate = rule{
 	scenario: "goodput", virtual: freeCPU,
 	Claim: Claim{
-		ID: "line-rate", InPaper: true, Statement: "Both come close to the line rate",
+		ID: "line-rate", Topic: "Close to line rate", InPaper: true, Statement: "Both come close to the line rate",
 		Paper: "about 12.2 of 12.5 Gbit/s a node, sent and received together", PaperSetup: goodputSetup,
 		Rule: fmt.Sprintf("At its peak, a node of each sends and receives, together, %.0f%% of its link's rate. "+
 			"It is not testable without a limit on the links, with a load below that, or on a saturated host.", nearLineRate*100),
 	},
-	show: func(g, _ *study.Group) []string {
-		rate := study.Mean(g, func(r *measure.Run) float64 { return bitsPerNode(r, r.PeakGoodput) })
-		return []string{rate.In(text.BitRate) + " a node"}
-	},
+	gauges: []gauge{{"used", func(g *study.Group) string {
+		if link := float64(g.Runs[0].Spec.Network.Bandwidth); link > 0 {
+			return study.Mean(g, func(r *measure.Run) float64 { return bitsPerNode(r, r.PeakGoodput) / link }).Percent()
+		}
+		return nodeRate(g)
+	}}},
+	show: func(g, _ *study.Group) []string { return []string{nodeRate(g) + " a node"} },
 	judge: func(ours, other *measure.Run) Finding {
 		link := float64(ours.Spec.Network.Bandwidth)
 		lower := min(bitsPerNode(ours, ours.PeakGoodput), bitsPerNode(other, other.PeakGoodput)) / link
@@ -77,18 +81,23 @@ func papersLoad(s *scenario.Scenario) bool {
 	return s.Scale == scenario.Paper || s.Scale == scenario.Virtual
 }
 
+func nodeRate(g *study.Group) string {
+	return study.Mean(g, func(r *measure.Run) float64 { return bitsPerNode(r, r.PeakGoodput) }).In(text.BitRate)
+}
+
 // bitsPerNode counts each payload as both sent and received, as the paper does.
 func bitsPerNode(r *measure.Run, goodput float64) float64 { return 2 * 8 * goodput / float64(r.Nodes) }
 
 var comparableLatency = rule{
 	scenario: "latency", virtual: freeCPU,
 	Claim: Claim{
-		ID: "latency", InPaper: true, Statement: "Their latencies are comparable",
+		ID: "latency", Topic: "Comparable latency", InPaper: true, Statement: "Their latencies are comparable",
 		Paper: "comparable distributions", PaperSetup: "52 nodes, 2 MB at 4/s, for 900 s, 50 ms each way",
 		Rule: fmt.Sprintf("The medians are within a factor of %g, and so are the 99th percentiles. "+
 			"It is not testable on a saturated host.", comparableFactor),
 	},
-	show: func(g, _ *study.Group) []string { return []string{percentiles(g)} },
+	gauges: []gauge{{"median", median}, {"p99", p99}},
+	show:   func(g, _ *study.Group) []string { return []string{percentiles(g)} },
 	judge: func(ours, other *measure.Run) Finding {
 		if ours.HostSaturated || other.HostSaturated {
 			return untestable("the host was saturated")
@@ -102,12 +111,13 @@ var comparableLatency = rule{
 var mainnet = rule{
 	scenario: "mainnet", alone: true,
 	Claim: Claim{
-		ID: "mainnet", InPaper: true, Statement: "On the Internet Computer, a download takes about one round trip",
+		ID: "mainnet", Topic: "Downloads in production", InPaper: true, Statement: "On the Internet Computer, a download takes about one round trip",
 		Paper:      "median download of 101 ms",
 		PaperSetup: "the production network: round trips of 100 to 280 ms, under 5,000 slots, 110 to 325 updates a second",
 		Rule: "No testbed can test an observation of a production network, since its delays are the scenario's choice. " +
 			"Our latency also includes the advert's trip, which the paper's figure does not. It is not reproduced if icp2p fails to deliver this traffic.",
 	},
+	gauges: []gauge{{"median from broadcast to delivery", median}},
 	show: func(g, _ *study.Group) []string {
 		return []string{"from broadcast to delivery, " + percentiles(g), lostShare(g)}
 	},
@@ -119,9 +129,10 @@ var mainnet = rule{
 	},
 }
 
-func percentiles(g *study.Group) string {
-	return "median " + g.P50.In(text.Millis) + ", p99 " + g.P99.In(text.Millis)
-}
+func median(g *study.Group) string { return g.P50.In(text.Millis) }
+func p99(g *study.Group) string    { return g.P99.In(text.Millis) }
+
+func percentiles(g *study.Group) string { return "median " + median(g) + ", p99 " + p99(g) }
 
 func within(ratio, factor float64) bool { return ratio <= factor && ratio >= 1/factor }
 

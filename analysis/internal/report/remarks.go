@@ -60,9 +60,9 @@ func conditions(e *study.Experiment) string {
 
 // A fact is one thing that a rerun needs, with each value that the runs had.
 type fact struct {
-	Name   string
-	Values []string
-	Code   bool
+	Name   string   `json:"name"`
+	Values []string `json:"values"`
+	Code   bool     `json:"code,omitempty"`
 }
 
 func rerunFacts(experiments []*study.Experiment) []fact {

@@ -55,7 +55,7 @@ func dissent(c claims.Claim) []claims.Profile {
 	return others
 }
 
-// A view is what the templates of the web page and of Markdown are given.
+// A view is what the web page and a part of the results page are made from.
 type view struct {
 	Report
 	SweepSections  []sweepSection

@@ -1,5 +1,6 @@
-// Command resultspage writes the documentation's results page and figures from
-// an output folder. `make figures` runs it.
+// Command resultspage writes the documentation's results page. Given a part and
+// an output folder, it first replaces that part and its figures. The targets in
+// make/figures.mk run it.
 package main
 
 import (
@@ -13,18 +14,24 @@ import (
 )
 
 func main() {
-	if len(os.Args) != 3 {
-		fmt.Fprintln(os.Stderr, "usage: resultspage OUTPUT-FOLDER DOCS-FOLDER")
+	var err error
+	switch args := os.Args[1:]; len(args) {
+	case 1:
+		err = report.WriteResults(args[0])
+	case 3:
+		err = write(context.Background(), args[0], args[1], args[2])
+	default:
+		fmt.Fprintln(os.Stderr, "usage: resultspage DOCS-FOLDER [PART OUTPUT-FOLDER]")
 		os.Exit(2)
 	}
-	if err := write(context.Background(), os.Args[1], os.Args[2]); err != nil {
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "resultspage:", err)
 		os.Exit(1)
 	}
 }
 
-// write writes the page whatever the runs show, and then fails if they did.
-func write(ctx context.Context, out, docs string) error {
+// write writes the part whatever the runs show, and then fails if they did.
+func write(ctx context.Context, docs, part, out string) error {
 	results, err := analysis.Analyze(ctx, out)
 	if err != nil {
 		return err
@@ -34,7 +41,7 @@ func write(ctx context.Context, out, docs string) error {
 	if failed != nil {
 		page.Problems = strings.Split(failed.Error(), "\n")
 	}
-	if err := page.WriteMarkdown(docs); err != nil {
+	if err := page.WritePart(docs, part); err != nil {
 		return err
 	}
 	return failed

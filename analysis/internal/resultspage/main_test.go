@@ -7,42 +7,92 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/slotcast/slotcast/analysis/internal/fixture"
+	"github.com/slotcast/slotcast/analysis/internal/report"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 
-func TestThePageFollowsItsFolder(t *testing.T) {
-	docs := t.TempDir()
-	fixture.Check(t, journal.WriteFile(filepath.Join(docs, "figures", "drawn-elsewhere.svg"), nil))
-	expect := func(figures []string, phrases ...string) {
-		t.Helper()
-		page, err := os.ReadFile(filepath.Join(docs, "results.md"))
-		fixture.Check(t, err)
-		for _, phrase := range phrases {
-			if !strings.Contains(string(page), phrase) {
-				t.Errorf("want %q in:\n%s", phrase, page)
-			}
-		}
-		if got, _ := fs.Glob(os.DirFS(filepath.Join(docs, "figures")), "*"); !slices.Equal(got, figures) {
-			t.Errorf("the figures are %q, want %q", got, figures)
+// folder has a crash from which GossipSub recovers as given, and a flood.
+func folder(t *testing.T, scale scenario.Scale, virtual bool, recovery time.Duration) string {
+	out := t.TempDir()
+	crash := fixture.Small(t, "name=crash", "duration=35s", `faults=[{kind="crash", nodes=[1], at="1s", for="30s"}]`)
+	dos := fixture.Small(t, "name=dos", "pool.unbounded=[1]", "pool.slots=100", `attackers=[{kind="flood", nodes=[3], victims=[0, 1]}]`)
+	crash.Scale, dos.Scale = scale, scale
+	fixture.Run{Spec: crash, Virtual: virtual, Recovery: time.Second, Command: []string{"slotcast", "reproduce"}}.Write(t, out)
+	fixture.Run{Spec: crash, Virtual: virtual, Recovery: recovery, Backend: scenario.GossipSub}.Write(t, out)
+	if scale != scenario.Paper {
+		fixture.Run{Spec: dos, Virtual: virtual}.Write(t, out)
+	}
+	return out
+}
+
+func expect(t *testing.T, docs string, figures []string, phrases ...string) {
+	t.Helper()
+	page, err := os.ReadFile(filepath.Join(docs, "results.md"))
+	fixture.Check(t, err)
+	for _, phrase := range phrases {
+		if !strings.Contains(string(page), phrase) {
+			t.Errorf("want %q in:\n%s", phrase, page)
 		}
 	}
+	if got, _ := fs.Glob(os.DirFS(filepath.Join(docs, "figures")), "*/*"); !slices.Equal(got, figures) {
+		t.Errorf("the figures are %q, want %q", got, figures)
+	}
+}
 
-	out := t.TempDir()
-	crash, err := scenario.Builtin("crash", scenario.Options{Scale: scenario.Quick, Set: []string{"nodes=4"}})
-	fixture.Check(t, err)
-	fixture.Run{Spec: crash, Command: []string{"slotcast", "reproduce"}}.Write(t, out)
-	fixture.Run{Spec: crash, Backend: scenario.GossipSub, Recovery: fixture.Lost}.Write(t, out)
-	fixture.Check(t, write(t.Context(), out, docs))
-	expect([]string{"crash.catch-up.svg", "crash.missing.svg", "drawn-elsewhere.svg"},
-		"**reproduced**", "(figures/crash.catch-up.svg)", "- In the paper: 31 nodes", "`slotcast reproduce`")
+func TestEachPartIsReplacedAlone(t *testing.T) {
+	docs := t.TempDir()
+	fixture.Check(t, journal.WriteFile(filepath.Join(docs, "figures", "by-hand", "drawing.svg"), nil))
+	const (
+		crashInRealTime    = "against 0 ms with gossipsub | **not reproduced** | not testable | real |"
+		crashInVirtualTime = "catch-up 1.00 s against never with gossipsub | **reproduced** | not testable | virtual |"
+		floodInRealTime    = "+0% without | **not reproduced** | **not reproduced** | real |"
+	)
+	inRealTime := []string{"by-hand/drawing.svg", "real-time/crash.catch-up.svg", "real-time/dos.victims.svg"}
+	fixture.Check(t, write(t.Context(), docs, "real-time", folder(t, scenario.Laptop, false, 0)))
+	expect(t, docs, inRealTime, crashInRealTime, floodInRealTime, "\n## crash\n", "In the paper: 31 nodes", "`slotcast reproduce`",
+		"has not been run. `make figures-virtual`", "| backend (real time) |", "| CPU | memory |")
 
-	out = t.TempDir()
+	fixture.Check(t, write(t.Context(), docs, "virtual", folder(t, scenario.Virtual, true, fixture.Lost)))
+	inBoth := append(inRealTime, "virtual/crash.catch-up.svg", "virtual/dos.latency.svg")
+	expect(t, docs, inBoth, crashInVirtualTime, floodInRealTime, "| backend (virtual time) |", "| CPU | memory |",
+		"In real time, [Catching up after a crash](#crash) is not reproduced against gossipsub")
+
+	fixture.Check(t, write(t.Context(), docs, "paper-scale", folder(t, scenario.Paper, true, fixture.Lost)))
+	inAll := slices.Insert(inBoth, 1, "paper-scale/crash.catch-up.svg")
+	expect(t, docs, inAll, crashInVirtualTime, "## crash at the paper's size", "The text gives no time. | ![Catching up after a fault](figures/paper-scale/")
+
+	fixture.Check(t, os.Remove(filepath.Join(docs, "results", "virtual.json")))
+	fixture.Check(t, report.WriteResults(docs))
+	expect(t, docs, inAll[:4], crashInRealTime)
+}
+
+func TestAFailedRunIsShownAndFailsTheCommand(t *testing.T) {
+	docs, out := t.TempDir(), t.TempDir()
 	fixture.Run{Spec: fixture.Small(t), Failure: &journal.Failure{Cause: "<b>|[x]"}}.Write(t, out)
-	if write(t.Context(), out, docs) == nil {
+	if write(t.Context(), docs, "real-time", out) == nil {
 		t.Error("a failed run passed for a success")
 	}
-	expect([]string{"drawn-elsewhere.svg", "small.latency.svg"}, `failed: \<b\>\|\[x\]`)
+	expect(t, docs, []string{"real-time/small.latency.svg"}, `failed: \<b\>\|\[x\]`)
+}
+
+func TestWhatDoesNotBelongIsRefused(t *testing.T) {
+	docs, out := t.TempDir(), folder(t, scenario.Laptop, false, 0)
+	fixture.Check(t, journal.WriteFile(filepath.Join(docs, "results", "virtual.json"), []byte(`{"format": 2}`)))
+	for part, want := range map[string]string{
+		"laptop":      "choose from virtual, real-time, paper-scale",
+		"virtual":     "crash ran in real time",
+		"paper-scale": "did not run at the scale paper",
+		"real-time":   "virtual.json: it has format 2",
+	} {
+		if err := write(t.Context(), docs, part, out); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("as %s the error is %v, want %q", part, err, want)
+		}
+	}
+	if written, _ := os.ReadDir(docs); len(written) != 1 {
+		t.Errorf("something was written: %v", written)
+	}
 }

@@ -22,10 +22,10 @@ type Group struct {
 	Seeds    []uint64         `json:"seeds"`
 	// Complete is false if no run was. The group then has the incomplete runs,
 	// which it otherwise leaves out.
-	Complete      bool `json:"complete"`
-	HostSaturated bool `json:"host_saturated"`
-	Virtual       bool `json:"virtual,omitempty"`
-	Sweep *measure.Sweep `json:"sweep,omitempty"`
+	Complete      bool           `json:"complete"`
+	HostSaturated bool           `json:"host_saturated"`
+	Virtual       bool           `json:"virtual,omitempty"`
+	Sweep         *measure.Sweep `json:"sweep,omitempty"`
 
 	DeliveryRatio Estimate `json:"delivery_ratio"`
 	P50           Estimate `json:"latency_p50_ms"`

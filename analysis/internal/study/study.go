@@ -33,8 +33,7 @@ func Arrange(runs []*measure.Run) []*Experiment {
 	listed := scenario.Backends()
 	slices.SortStableFunc(runs, func(a, b *measure.Run) int {
 		return cmp.Or(
-			cmp.Compare(rank(scenario.Suite(), a.Scenario), rank(scenario.Suite(), b.Scenario)),
-			cmp.Compare(a.Scenario, b.Scenario),
+			CompareNames(a.Scenario, b.Scenario),
 			cmp.Compare(rank(listed, a.Backend), rank(listed, b.Backend)),
 			cmp.Compare(a.Backend, b.Backend),
 			cmp.Compare(a.Seed, b.Seed))
@@ -53,6 +52,11 @@ func Arrange(runs []*measure.Run) []*Experiment {
 		e.group(listed)
 	}
 	return experiments
+}
+
+// CompareNames orders scenarios: the built-in suite first, and the rest by name.
+func CompareNames(a, b string) int {
+	return cmp.Or(cmp.Compare(rank(scenario.Suite(), a), rank(scenario.Suite(), b)), cmp.Compare(a, b))
 }
 
 func (e *Experiment) add(r *measure.Run) {

@@ -108,4 +108,6 @@ func (s *Sweep) Experiments() []*Experiment {
 func (s *Sweep) Clock() Clock { return s.Points[0].Clock() }
 
 // Saturated reports whether the host was saturated at any point.
-func (s *Sweep) Saturated() bool { return slices.ContainsFunc(s.Experiments(), (*Experiment).Saturated) }
+func (s *Sweep) Saturated() bool {
+	return slices.ContainsFunc(s.Experiments(), (*Experiment).Saturated)
+}

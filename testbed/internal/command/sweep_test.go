@@ -10,10 +10,10 @@ import (
 
 func TestSweepValuesKeepTheirInnerCommas(t *testing.T) {
 	for list, want := range map[string][]string{
-		" 1 kB , 1.5MB":           {"1 kB", "1.5MB"},
-		"[1],[1, 2]":              {"[1]", "[1, 2]"},
+		" 1 kB , 1.5MB":            {"1 kB", "1.5MB"},
+		"[1],[1, 2]":               {"[1]", "[1, 2]"},
 		`[],[{at="1s",nodes=[1]}]`: {"[]", `[{at="1s",nodes=[1]}]`},
-		`"a,\"]",'b,\'`:           {`"a,\"]"`, `'b,\'`},
+		`"a,\"]",'b,\'`:            {`"a,\"]"`, `'b,\'`},
 	} {
 		if w, err := parseSweep("key="+list, nil); err != nil || !slices.Equal(w.values, want) {
 			t.Errorf("%s gives %q and %v, want %q", list, w.values, err, want)

@@ -1,0 +1,208 @@
+package report
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/slotcast/slotcast/analysis/internal/figure"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/internal/journal"
+	"github.com/slotcast/slotcast/plans/scenario"
+)
+
+const (
+	// partsDir holds a file for each part, beside the results page.
+	partsDir = "results"
+	// partFormat is the version of those files.
+	partFormat = 1
+)
+
+// A source is one of the folders that the results page draws on. Each takes
+// about an hour to make and none is committed, so what the page needs of it is.
+type source struct {
+	// Name is that of the part's file, of its figures' folder and, after
+	// "figures-", of its target in the Makefile.
+	Name  string
+	Title string
+	clock study.Clock
+	// scale is empty if any will do.
+	scale scenario.Scale
+}
+
+// The sources, in the order in which the table of verdicts prefers them.
+var (
+	virtualSource    = source{Name: "virtual", Title: "In virtual time", clock: study.VirtualTime}
+	realTimeSource   = source{Name: "real-time", Title: "In real time", clock: study.RealTime}
+	paperScaleSource = source{Name: "paper-scale", Title: "At the paper's own size", scale: scenario.Paper}
+	sources          = []source{virtualSource, realTimeSource, paperScaleSource}
+)
+
+// A part is what the results page shows of one folder, already in words.
+type part struct {
+	Format    int              `json:"format"`
+	Scales    []scenario.Scale `json:"scales"`
+	Seeds     int              `json:"seeds"`
+	Outcome   string           `json:"outcome"`
+	Problems  []string         `json:"problems,omitempty"`
+	Rulings   []ruling         `json:"claims"`
+	Scenarios []excerpt        `json:"scenarios"`
+	Drops     table            `json:"drops"`
+	Facts     []fact           `json:"facts"`
+}
+
+// An excerpt is one experiment of a part.
+type excerpt struct {
+	Slug        string    `json:"slug"`
+	Description string    `json:"description"`
+	Setup       string    `json:"setup"`
+	PaperSetup  string    `json:"paper_setup,omitempty"`
+	Results     table     `json:"results"`
+	Notes       []string  `json:"notes,omitempty"`
+	Figures     []picture `json:"figures,omitempty"`
+}
+
+// A picture is a figure that was written below the results page.
+type picture struct {
+	Kind  string `json:"kind"`
+	Title string `json:"title"`
+	Path  string `json:"path"`
+}
+
+// WritePart replaces one part of the results page in the folder docs, with its
+// figures, and assembles the page anew.
+func (r Report) WritePart(docs, name string) error {
+	i := slices.IndexFunc(sources, func(s source) bool { return s.Name == name })
+	if i < 0 {
+		var names []string
+		for _, s := range sources {
+			names = append(names, s.Name)
+		}
+		return fmt.Errorf("unknown part %q: choose from %s", name, strings.Join(names, ", "))
+	}
+	if err := sources[i].check(r.Experiments); err != nil {
+		return err
+	}
+	// A part that cannot be read would leave this one newer than the page.
+	for _, other := range sources {
+		if _, err := other.read(docs); err != nil && other.Name != name {
+			return err
+		}
+	}
+	p, err := r.view().part(docs, sources[i])
+	if err != nil {
+		return err
+	}
+	data, err := json.MarshalIndent(p, "", "\t")
+	if err != nil {
+		return err
+	}
+	if err := journal.WriteFile(sources[i].file(docs), append(data, '\n')); err != nil {
+		return err
+	}
+	return WriteResults(docs)
+}
+
+// check keeps a folder from being shown under the wrong heading.
+func (s source) check(experiments []*study.Experiment) error {
+	for _, e := range experiments {
+		switch {
+		case e.Spec.Sweep != nil:
+			return fmt.Errorf("%s is a point of a sweep, which the results page does not show", e.Slug)
+		case s.clock != "" && e.Clock() != s.clock:
+			return fmt.Errorf("%s ran in %s, but the part %s is for %s", e.Slug, e.Clock(), s.Name, s.clock)
+		case s.scale != "" && e.Spec.Scale != s.scale:
+			return fmt.Errorf("%s did not run at the scale %s, which the part %s is for", e.Slug, s.scale, s.Name)
+		}
+	}
+	return nil
+}
+
+func (s source) file(docs string) string { return filepath.Join(docs, partsDir, s.Name+".json") }
+
+// read returns nil for a part that has not been run.
+func (s source) read(docs string) (*part, error) {
+	data, err := os.ReadFile(s.file(docs))
+	if errors.Is(err, os.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	var p part
+	err = json.Unmarshal(data, &p)
+	switch {
+	case p.Format != partFormat && (err == nil || p.Format != 0):
+		err = fmt.Errorf("it has format %d, and not %d", p.Format, partFormat)
+	case err == nil && slices.ContainsFunc(p.Rulings, func(r ruling) bool { return len(r.Sides) == 0 }):
+		err = errors.New("a claim has no verdict")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w; restore it, or run `make figures-%s`", s.file(docs), err, s.Name)
+	}
+	return &p, nil
+}
+
+// part writes the figures that the page shows, and returns the rest.
+func (v view) part(docs string, from source) (part, error) {
+	p := part{Format: partFormat, Outcome: v.Outcome(), Problems: v.Problems, Rulings: v.Rulings(), Drops: v.Drops.byFirstColumns(), Facts: v.Facts}
+	for _, s := range v.Sections {
+		if s.Spec.Scale != "" && !slices.Contains(p.Scales, s.Spec.Scale) {
+			p.Scales = append(p.Scales, s.Spec.Scale)
+		}
+		for _, g := range s.Groups {
+			p.Seeds = max(p.Seeds, len(g.Runs))
+		}
+		e := excerpt{
+			Slug: s.Slug, Description: s.Spec.Description, Setup: s.Setup(), PaperSetup: s.PaperSetup,
+			Results: s.Results, Notes: remarks(s.Experiment),
+		}
+		if !evenRepeats(s.Experiment) {
+			e.Notes = append(repeatsNote(s.Experiment), e.Notes...)
+		}
+		if f := essential(s.Experiment, s.Figures); f != nil {
+			shown := picture{Kind: f.Kind, Title: f.Title, Path: path.Join(journal.FiguresDir, from.Name, f.Name+".svg")}
+			svg, err := f.SVG()
+			if err == nil {
+				err = journal.WriteFile(filepath.Join(docs, shown.Path), svg)
+			}
+			if err != nil {
+				return p, err
+			}
+			e.Figures = append(e.Figures, shown)
+		}
+		p.Scenarios = append(p.Scenarios, e)
+	}
+	return p, nil
+}
+
+// essential returns the one figure that says most about an experiment, since
+// every one is committed. That is the most particular, unless it is only there
+// because something was lost.
+func essential(e *study.Experiment, figures []*figure.Figure) *figure.Figure {
+	disturbed := len(e.Spec.Windows(e.Runs[0].Seed)) > 0 || e.Spec.RandomOutages != nil || len(e.Spec.Network.SlowNodes) > 0
+	for _, f := range figures {
+		if f.Kind != figure.Missing || disturbed {
+			return f
+		}
+	}
+	return nil
+}
+
+// byFirstColumns gives a table of drops one row for each scenario and backend.
+func (t table) byFirstColumns() table {
+	short := table{Clock: t.Clock, Names: 2, Head: []string{t.Head[0], t.Head[1], "causes"}}
+	for _, row := range t.Rows {
+		cause := row[2] + " " + row[3]
+		if last := len(short.Rows) - 1; last >= 0 && slices.Equal(short.Rows[last][:2], row[:2]) {
+			short.Rows[last][2] += "; " + cause
+		} else {
+			short.Rows = append(short.Rows, []string{row[0], row[1], cause})
+		}
+	}
+	return short
+}

@@ -1,0 +1,78 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/slotcast/slotcast/analysis/internal/claims"
+	"github.com/slotcast/slotcast/analysis/internal/study"
+)
+
+// A ruling is a claim as the short table of verdicts and the results page show it.
+type ruling struct {
+	ID       string      `json:"id"`
+	Topic    string      `json:"topic"`
+	Slug     string      `json:"slug"`
+	Paper    string      `json:"paper"`
+	Measured string      `json:"measured"`
+	Clock    study.Clock `json:"clock"`
+	// Sides has the findings against the defaults and the authors' profile, or a
+	// single one without a backend if GossipSub has no part in the claim.
+	Sides []claims.Profile `json:"sides"`
+	// Dissent has those against further profiles that differ from the first.
+	Dissent []claims.Profile `json:"dissent,omitempty"`
+	// Values has the numbers that no table of results shows.
+	Values []string `json:"values,omitempty"`
+	// PaperFigure says what the paper plots for the claim, if that is known.
+	PaperFigure string `json:"paper_figure,omitempty"`
+}
+
+const unmeasured = "not measured"
+
+func newRuling(c claims.Claim) ruling {
+	r := ruling{
+		ID: c.ID, Topic: c.Topic, Slug: c.Experiment.Slug, Paper: c.Paper, Measured: cmp.Or(c.Brief, unmeasured),
+		Clock: c.Experiment.Clock(), Sides: c.Sides(), Dissent: dissent(c), PaperFigure: c.PaperFigure,
+	}
+	if !c.Compares {
+		r.Sides = []claims.Profile{{Finding: c.Finding}}
+	}
+	if c.AboutUsage {
+		r.Values = c.Ours
+	}
+	return r
+}
+
+// Rulings returns the claims in short.
+func (v view) Rulings() (rulings []ruling) {
+	for _, c := range v.Claims {
+		rulings = append(rulings, newRuling(c))
+	}
+	return rulings
+}
+
+// Verdicts returns the two that every claim has.
+func (r ruling) Verdicts() []claims.Finding {
+	return []claims.Finding{r.Sides[0].Finding, r.Sides[len(r.Sides)-1].Finding}
+}
+
+// Time names the clock in a word.
+func (r ruling) Time() string { return strings.TrimSuffix(string(r.Clock), " time") }
+
+// Decided returns the findings for which the runs could test the claim.
+func (r ruling) Decided() []claims.Profile {
+	return slices.DeleteFunc(slices.Clone(r.Sides), func(p claims.Profile) bool { return p.Verdict == claims.NotTestable })
+}
+
+func (r ruling) tested() bool { return len(r.Decided()) > 0 }
+
+// contradicts reports whether both rulings decided a verdict, and differently.
+func (r ruling) contradicts(other ruling) bool {
+	for i, f := range r.Verdicts() {
+		if g := other.Verdicts()[i]; f.Verdict != g.Verdict && f.Verdict != claims.NotTestable && g.Verdict != claims.NotTestable {
+			return true
+		}
+	}
+	return false
+}
