@@ -57,7 +57,8 @@ type Backend struct {
 	Habits func() Habits
 
 	// Start starts one node, and returns without waiting for its peers. A crash
-	// or the end of the run may end its process without a call of Close.
+	// or the end of the run may end its process without a call of Close. In
+	// virtual time all nodes share one process, and Close stands in for a crash.
 	Start func(Env) (Node, error)
 }
 

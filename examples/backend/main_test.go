@@ -72,14 +72,16 @@ func TestRunsFromOutsideAndIsReportedWithoutItsCode(t *testing.T) {
 			t.Errorf("%s is refused with %q, want %q", override, said, want)
 		}
 	}
-	run(t, 0, dir, mine, append(args, "--set=variants.twice.copies=2")...)
+	for _, runner := range []string{"local", "sim"} {
+		run(t, 0, dir, mine, append(args, "--set=variants.twice.copies=2", "--runner="+runner, "--out=out/"+runner)...)
+	}
 
 	// This process has not registered the backend.
 	results, err := analysis.Analyze(t.Context(), filepath.Join(dir, "out"))
 	check(t, err)
 	check(t, results.Err())
-	if len(results.Runs) != 2 {
-		t.Fatalf("there are %d runs, want 2", len(results.Runs))
+	if len(results.Runs) != 4 {
+		t.Fatalf("there are %d runs, want 4", len(results.Runs))
 	}
 	for _, r := range results.Runs {
 		if r.Delivered == 0 || r.Delivered == r.Owed || r.Duplicates > 0 != (r.Backend == "twice") {

@@ -19,6 +19,8 @@ import (
 const (
 	Argument     = "instance"
 	NodeArgument = node.Argument
+	// SimulationArgument makes it all the instances of a run, in virtual time.
+	SimulationArgument = "simulation"
 )
 
 // ChildVariable marks an instance that is the child process of its runner. Such
@@ -32,8 +34,8 @@ const maxCauseBytes = 4 << 10
 // ErrInterrupted is the cause of a run that a signal ended.
 var ErrInterrupted = errors.New("interrupted")
 
-// Dispatch runs this process as an instance or a node, and exits, if it was
-// started as one. Otherwise it returns. A program that starts runs, or a test
+// Dispatch runs this process as an instance, a node or a simulation, and exits,
+// if it was started as one. Otherwise it returns. A program that starts runs, or a test
 // of one, calls it first of all.
 func Dispatch() {
 	if len(os.Args) == 2 && os.Args[1] == Argument {
@@ -41,6 +43,9 @@ func Dispatch() {
 	}
 	if len(os.Args) == 2 && os.Args[1] == NodeArgument {
 		os.Exit(NodeMain())
+	}
+	if len(os.Args) == 2 && os.Args[1] == SimulationArgument {
+		simulationMain()
 	}
 }
 

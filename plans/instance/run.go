@@ -148,3 +148,9 @@ func (r *run) enter(ctx context.Context, stage Stage) {
 		r.tell(ctx, Status{Stage: stage}.event())
 	}
 }
+
+func (r *run) showClock() {
+	if elapsed := time.Since(r.start); r.Virtual && r.Stdout != nil && r.index == 0 && elapsed > 0 {
+		_ = Status{Elapsed: elapsed}.event().Print(r.Stdout) // If nobody hears it, the run goes on.
+	}
+}

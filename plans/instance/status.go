@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/slotcast/slotcast/internal/syncsvc"
 )
@@ -22,21 +23,28 @@ const (
 
 // A Status is news for whoever watches a run. It has a Stage, which instance 0
 // reports for all, or else the place where one node serves its metrics.
-// Instances both print and announce it.
+// Instances both print and announce it. In virtual time, where a watcher's
+// clock tells nothing, instance 0 also prints what has Elapsed.
 type Status struct {
 	Stage   Stage
 	Node    int
 	Metrics netip.AddrPort
+	// Elapsed counts from the start of production.
+	Elapsed time.Duration
 }
 
 const (
 	stagePrefix   = "stage: "
+	elapsedPrefix = "elapsed: "
 	metricsFormat = "metrics of node %d: %s"
 )
 
 func (s Status) event() syncsvc.Event {
 	if s.Stage != "" {
 		return syncsvc.MessageEvent(stagePrefix + string(s.Stage))
+	}
+	if s.Elapsed > 0 {
+		return syncsvc.MessageEvent(elapsedPrefix + s.Elapsed.String())
 	}
 	return syncsvc.MessageEvent(fmt.Sprintf(metricsFormat, s.Node, s.Metrics))
 }
@@ -51,6 +59,10 @@ func ParseStatus(event syncsvc.Event) (Status, bool) {
 		case Starting, Measuring, Connecting, Producing, Draining:
 			return Status{Stage: stage}, true
 		}
+	}
+	if text, ok := strings.CutPrefix(event.Message.Text, elapsedPrefix); ok {
+		elapsed, err := time.ParseDuration(text)
+		return Status{Elapsed: elapsed}, err == nil && elapsed > 0
 	}
 	var s Status
 	var addr string

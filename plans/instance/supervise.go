@@ -65,6 +65,7 @@ func (r *run) supervise(ctx context.Context) error {
 			r.enter(ctx, Draining)
 		case <-sample:
 			sample, err = time.After(time.Until(node.NextSample(r.start))), r.sampleHost()
+			r.showClock()
 		case <-stepped:
 			err = r.apply(ctx, current, following)
 			if current, following = following[0], following[1:]; current.Down {

@@ -30,7 +30,7 @@ func TestBuiltinsLoadAtEveryScale(t *testing.T) {
 			}
 			equal(t, "after a round trip", again, s)
 			for _, b := range s.Backends {
-				if err := s.CheckMemory(b, 6e9); err != nil && scale != Paper {
+				if err := s.CheckMemory(b, 6e9); err != nil && scale != Paper && scale != Virtual {
 					t.Errorf("too large for a laptop: %v", err)
 				}
 			}

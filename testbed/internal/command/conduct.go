@@ -19,17 +19,17 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 	if dry, ok := r.(dryRun); ok {
 		return dry.print(cmd, suite)
 	}
-	progress := newProgress(cmd.ErrOrStderr())
-	suite.Progress = progress
+	var notes []string
 	if here, ok := r.(*local.Runner); ok {
-		if scenario.Scale(f.scale) == scenario.Paper {
+		if scale := suite.Scenarios[0].Scale; f.scale != "" && (scale == scenario.Paper || scale == scenario.Virtual) {
 			if err := local.CheckCapacity(suite.Scenarios); err != nil {
 				return usageError(err)
 			}
 		}
-		progress.notes = append(progress.notes, shaperNote(here, f.shaper))
+		notes = append(notes, shaperNote(here, f.shaper))
 	}
-	progress.notes = append(progress.notes, "Output goes to "+suite.Out)
+	progress := newDisplay(newScreen(cmd.ErrOrStderr(), append(notes, "Output goes to "+suite.Out)...), r)
+	suite.Progress = progress
 	runErr := suite.Run(cmd.Context(), r)
 	progress.Close()
 	switch {
@@ -40,7 +40,7 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 	case cmd.Context().Err() != nil && suite.Resume:
 		return fmt.Errorf("%w\nThe same command resumes the suite, and `slotcast report %s` shows what it has so far", runErr, shellWord(suite.Out))
 	case cmd.Context().Err() != nil:
-		return fmt.Errorf("%w\n`slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
+		return fmt.Errorf("%w\n`slotcast report %s` shows what was journalled, and the same command with `--out %[2]s` goes on from there", runErr, shellWord(suite.Out))
 	}
 	// Only the suite's own runs count, whatever else lies below its folder.
 	var folders []string
@@ -58,6 +58,19 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 		err = errors.Join(runErr, err)
 	}
 	return interrupted(cmd.Context(), err)
+}
+
+// A display shows a suite's progress until it is closed.
+type display interface {
+	runner.Progress
+	Close()
+}
+
+func newDisplay(s screen, r runner.Runner) display {
+	if sharer, ok := r.(runner.Sharer); ok {
+		return &forecast{screen: s, runner: sharer}
+	}
+	return &progress{screen: s}
 }
 
 // interrupted puts the reason why ctx ended in place of its bare error.

@@ -26,6 +26,8 @@ type trial struct {
 	cmd    *exec.Cmd
 	out    string
 	stderr lockedBuffer
+	// virtual says that one process is all the instances and nodes.
+	virtual bool
 	// The processes of the run, once it has begun.
 	instances, nodes []int
 }
@@ -49,9 +51,13 @@ func (b *lockedBuffer) String() string {
 
 // startTrial starts slotcast from a shell, after the given command.
 func startTrial(t *testing.T, before string, set ...string) *trial {
+	return startTrialOn(t, "local", before, set...)
+}
+
+func startTrialOn(t *testing.T, runner, before string, set ...string) *trial {
 	t.Parallel()
-	tr := &trial{T: t, out: filepath.Join(t.TempDir(), "out")}
-	args := []string{"-c", before + `; exec slotcast "$@"`, "sh", "run", "--backends=icp2p", "--shaper=socket", "--out", tr.out}
+	tr := &trial{T: t, virtual: runner == "sim", out: filepath.Join(t.TempDir(), "out")}
+	args := []string{"-c", before + `; exec slotcast "$@"`, "sh", "run", "--backends=icp2p", "--shaper=socket", "--runner", runner, "--out", tr.out}
 	for _, pair := range append([]string{"nodes=2", "duration=1h", "network.latency=5ms", "workload.rate=20", "workload.size=100", "faults=[]", "pool.persist=true"}, set...) {
 		args = append(args, "--set", pair)
 	}
@@ -91,7 +97,11 @@ func (tr *trial) begun() *trial {
 	})
 	tr.instances = children(tr.cmd.Process.Pid)
 	tr.nodes = children(tr.instances...)
-	if len(tr.instances) != 2 || len(tr.nodes) != 2 {
+	want := [2]int{2, 2}
+	if tr.virtual {
+		want = [2]int{1, 0}
+	}
+	if [2]int{len(tr.instances), len(tr.nodes)} != want {
 		tr.Fatalf("the instances are %v and the nodes %v", tr.instances, tr.nodes)
 	}
 	return tr
@@ -209,4 +219,22 @@ func TestFullDisk(t *testing.T) {
 func TestNothingDeliveredIsNoSuccess(t *testing.T) {
 	tr := startTrial(t, ":", "duration=1s", "drain=1s", "pool.persist=false", "workload.size=5MB", "workload.rate=1", "network.bandwidth=1Mbit")
 	tr.ends(exitFailed, "nothing was delivered", "nothing was delivered", false)
+}
+
+func TestCtrlCInVirtualTime(t *testing.T) {
+	tr := startTrialOn(t, "sim", ":", "duration=20h").begun()
+	tr.signal(tr.cmd.Process.Pid, syscall.SIGINT)
+	tr.ends(exitFailed, "slotcast: interrupted\n", "was interrupted", true)
+}
+
+func TestASimulationEndsWithItsRunner(t *testing.T) {
+	tr := startTrialOn(t, "sim", ":", "duration=20h").begun()
+	tr.signal(tr.cmd.Process.Pid, syscall.SIGKILL)
+	tr.ends(-1, "", "the runner never recorded the end", true)
+}
+
+func TestASimulationDiesUnasked(t *testing.T) {
+	tr := startTrialOn(t, "sim", ":", "duration=20h").begun()
+	tr.signal(tr.instances[0], syscall.SIGKILL)
+	tr.ends(exitFailed, "the simulation died (signal: killed", "when memory runs out", true)
 }

@@ -1,35 +1,23 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
-	"io"
-	"os"
-	"strings"
 	"sync"
 	"time"
-
-	"golang.org/x/term"
 
 	"github.com/slotcast/slotcast/plans/instance"
 	"github.com/slotcast/slotcast/plans/scenario"
 	"github.com/slotcast/slotcast/testbed/internal/runner"
 )
 
-const (
-	// redrawInterval is long, because the bar shares the host with the nodes.
-	redrawInterval = 500 * time.Millisecond
-	barWidth       = 20
-	eraseLine      = "\r\x1b[K"
-)
+// redrawInterval is long, because the bar shares the host with the nodes.
+const redrawInterval = 500 * time.Millisecond
 
-// progress shows a suite's runs: as a bar on a terminal, and otherwise as a
-// line for each stage.
+// progress shows runs in real time, one after another: as a bar on a terminal,
+// and otherwise as a line for each stage.
 type progress struct {
-	out io.Writer
-	// columns returns the terminal's width, and is nil without one.
-	columns func() int
-	// notes are printed with the plan.
-	notes []string
+	screen
 
 	mu           sync.Mutex
 	number, runs int
@@ -41,19 +29,6 @@ type progress struct {
 	redraw *time.Timer
 }
 
-func newProgress(out io.Writer) *progress {
-	p := &progress{out: out}
-	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
-		p.columns = func() int {
-			if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
-				return width
-			}
-			return 80
-		}
-	}
-	return p
-}
-
 func (p *progress) Plan(jobs []runner.Job, finished int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -63,34 +38,7 @@ func (p *progress) Plan(jobs []runner.Job, finished int) {
 		short, long := job.Expected()
 		least, most = least+short, most+long
 	}
-	runs := fmt.Sprintf("%d runs", len(jobs))
-	if len(jobs) == 1 {
-		runs = "1 run"
-	}
-	switch {
-	case len(jobs) == 0:
-		p.line("Every run is finished already.")
-	case finished > 0:
-		p.line(fmt.Sprintf("Resuming with %d of %d runs finished. Expected duration: %s for %s.", finished, p.runs, span(least, most), runs))
-	default:
-		p.line(fmt.Sprintf("Expected duration: %s for %s.", span(least, most), runs))
-	}
-	for _, note := range p.notes {
-		p.line(note)
-	}
-}
-
-// span writes a range of durations in round figures.
-func span(least, most time.Duration) string {
-	unit, name := time.Second, "s"
-	if least >= 3*time.Minute {
-		unit, name = time.Minute, "min"
-	}
-	from, to := least.Round(unit)/unit, most.Round(unit)/unit
-	if from == to {
-		return fmt.Sprintf("%d %s", from, name)
-	}
-	return fmt.Sprintf("%d to %d %s", from, to, name)
+	p.plan(len(jobs), finished, least, most)
 }
 
 func (p *progress) Begin(job runner.Job) {
@@ -104,10 +52,10 @@ func (p *progress) Begin(job runner.Job) {
 	p.enter(instance.Starting)
 }
 
-func (p *progress) Stage(stage instance.Stage) {
+func (p *progress) Status(_ runner.Job, status instance.Status) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.enter(stage)
+	p.enter(cmp.Or(status.Stage, p.stage))
 }
 
 func (p *progress) enter(stage instance.Stage) {
@@ -129,16 +77,11 @@ func (p *progress) enter(stage instance.Stage) {
 	}
 }
 
-func (p *progress) End(err error) {
+func (p *progress) End(_ runner.Job, err error) {
 	p.Close()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	took := time.Since(p.begun).Seconds()
-	if err != nil {
-		p.line(fmt.Sprintf("%s: stopped after %.0f s: %v", p.title(), took, err))
-	} else {
-		p.line(fmt.Sprintf("%s: done in %.0f s", p.title(), took))
-	}
+	p.outcome(p.title(), time.Since(p.begun), err)
 }
 
 // Close takes the bar off the terminal.
@@ -153,8 +96,6 @@ func (p *progress) Close() {
 }
 
 func (p *progress) title() string { return fmt.Sprintf("[%d/%d] %s", p.number, p.runs, p.job) }
-
-func (p *progress) line(text string) { fmt.Fprintln(p.out, printable(text)) }
 
 func (p *progress) tick() {
 	p.mu.Lock()
@@ -173,12 +114,9 @@ func (p *progress) draw() {
 	if !p.producing.IsZero() {
 		elapsed = min(time.Since(p.producing), duration)
 	}
-	filled := int(barWidth * elapsed / duration)
 	state := string(p.stage)
 	if p.stage == instance.Producing {
 		state = fmt.Sprintf("%.0f/%.0f s", elapsed.Seconds(), duration.Seconds())
 	}
-	line := []rune(printable(fmt.Sprintf("%s [%s%s] %s", p.title(), strings.Repeat("=", filled), strings.Repeat(" ", barWidth-filled), state)))
-	// A line that wrapped could not be erased.
-	fmt.Fprint(p.out, eraseLine, string(line[:min(len(line), p.columns()-1)]))
+	p.bar(p.title(), elapsed.Seconds()/duration.Seconds(), state)
 }

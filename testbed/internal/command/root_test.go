@@ -59,16 +59,15 @@ func TestProgress(t *testing.T) {
 	job := runner.Job{Params: instance.Params{Scenario: s, Backend: scenario.ICP2P, Seed: 1}}
 	show := func(columns func() int) string {
 		var out bytes.Buffer
-		p := newProgress(&out)
-		p.columns = columns
+		p := &progress{screen: screen{out: &out, columns: columns}}
 		p.Plan([]runner.Job{job}, 1)
 		p.Begin(job)
-		p.Stage(instance.Producing)
+		p.Status(job, instance.Status{Stage: instance.Producing})
 		p.mu.Lock()
 		p.producing = p.producing.Add(-time.Hour)
 		p.mu.Unlock()
-		p.Stage(instance.Draining)
-		p.End(os.ErrClosed)
+		p.Status(job, instance.Status{Stage: instance.Draining})
+		p.End(job, os.ErrClosed)
 		return out.String()
 	}
 	plain, bar, narrow := show(nil), show(func() int { return 80 }), show(func() int { return 11 })

@@ -15,6 +15,7 @@ import (
 	"github.com/slotcast/slotcast/testbed/internal/runner/docker"
 	"github.com/slotcast/slotcast/testbed/internal/runner/k8s"
 	"github.com/slotcast/slotcast/testbed/internal/runner/local"
+	"github.com/slotcast/slotcast/testbed/internal/runner/sim"
 )
 
 // runnerFlags say where the instances run.
@@ -30,13 +31,14 @@ type runnerFlags struct {
 // flagsOf lists the flags that each runner heeds.
 var flagsOf = map[string][]string{
 	local.Name:  nil,
+	sim.Name:    nil,
 	docker.Name: {"node-cpus", "node-memory", "docker-binary"},
 	k8s.Name:    {"node-cpus", "node-memory", "k8s-image", "k8s-namespace", "k8s-context", "kubeconfig", "k8s-patience", "dry-run"},
 }
 
 func (f *runnerFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.name, "runner", local.Name, "where the nodes run, by `NAME`: local, docker or k8s")
+	flags.StringVar(&f.name, "runner", local.Name, "where the nodes run, by `NAME`: local, sim, docker or k8s")
 	flags.Float64Var(&f.cpus, "node-cpus", 0, "docker, k8s: limit each node to `N` cores, such as 0.5")
 	flags.StringVar(&f.memory, "node-memory", "", "docker, k8s: limit each node's memory to `SIZE`, such as 512MiB")
 	flags.StringVar(&f.binary, "docker-binary", "", "docker: run this static Linux build of slotcast, a `FILE`, in the containers")
@@ -51,7 +53,7 @@ func (f *runnerFlags) register(cmd *cobra.Command) {
 func (f *runnerFlags) open(cmd *cobra.Command) (runner.Runner, error) {
 	own, known := flagsOf[f.name]
 	if !known {
-		return nil, usageError(fmt.Errorf("unknown runner %q: choose local, docker or k8s", f.name))
+		return nil, usageError(fmt.Errorf("unknown runner %q: choose local, sim, docker or k8s", f.name))
 	}
 	for _, flag := range slices.Concat(flagsOf[docker.Name], flagsOf[k8s.Name]) {
 		if cmd.Flags().Changed(flag) && !slices.Contains(own, flag) {
@@ -64,6 +66,8 @@ func (f *runnerFlags) open(cmd *cobra.Command) (runner.Runner, error) {
 	}
 	var r runner.Runner = local.New()
 	switch f.k8s.Limits = limits; {
+	case f.name == sim.Name:
+		r = sim.New()
 	case f.name == docker.Name:
 		r, err = docker.New(cmd.Context(), docker.Config{Binary: f.binary, Limits: limits})
 	case f.dryRun:

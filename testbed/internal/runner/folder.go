@@ -50,7 +50,7 @@ func (s Suite) manifest(runnerName string) manifest {
 	return m
 }
 
-// differs names the first way in which the earlier suite m is not next.
+// differs names the first way in which next does not continue the earlier suite m.
 func (m manifest) differs(next manifest) string {
 	names := slices.Sorted(maps.Keys(m.Scenarios))
 	switch {
@@ -58,7 +58,7 @@ func (m manifest) differs(next manifest) string {
 		return fmt.Sprintf("its scenarios are %q", strings.Join(names, ", "))
 	case m.Seed != next.Seed:
 		return fmt.Sprintf("its seed is %d", m.Seed)
-	case m.Repeat != next.Repeat:
+	case m.Repeat > next.Repeat:
 		return fmt.Sprintf("its number of repeats is %d", m.Repeat)
 	case m.Runner != next.Runner:
 		return fmt.Sprintf("its runner is %q", m.Runner)
@@ -97,11 +97,20 @@ func (s Suite) claimFolder(runnerName string) (release func(), err error) {
 
 func (s Suite) adopt(m manifest) error {
 	path := filepath.Join(s.Out, suiteFile)
-	if _, err := os.Lstat(path); err == nil && s.Resume {
-		return s.checkSame(path, m)
-	}
-	if err := CheckUnused(s.Out); err != nil {
+	earlier, err := readManifest(path)
+	how := earlier.differs(m)
+	unfinished := slices.ContainsFunc(s.Jobs(m.Runner), func(job Job) bool { return !journal.Finished(job.Dir) })
+	switch {
+	case errors.Is(err, os.ErrNotExist), !s.Resume && (err != nil || how != "" || earlier.Repeat != m.Repeat || !unfinished):
+		if err := CheckUnused(s.Out); err != nil {
+			return err
+		}
+	case err != nil:
 		return err
+	case how != "":
+		return fmt.Errorf("%s holds a different suite (%s): repeat the command in %s to resume it, or choose another folder with --out", s.Out, how, path)
+	case earlier.Repeat == m.Repeat:
+		return nil
 	}
 	data, err := json.MarshalIndent(m, "", "  ")
 	if err != nil {
@@ -126,22 +135,18 @@ func CheckUnused(dir string) error {
 	return nil
 }
 
-func (s Suite) checkSame(path string, m manifest) error {
+func readManifest(path string) (m manifest, err error) {
 	file, err := journal.Open(path)
 	if err != nil {
-		return err
+		return m, err
 	}
 	defer file.Close()
-	var earlier manifest
-	err = json.NewDecoder(file).Decode(&earlier)
+	err = json.NewDecoder(file).Decode(&m)
 	switch {
-	case earlier.Format > suiteFormat:
-		return fmt.Errorf("%s was %w: upgrade to resume it", path, journal.ErrNewer)
-	case err != nil || earlier.Format < 1:
-		return fmt.Errorf("%s is damaged or %w: choose another folder with --out", path, journal.ErrForeign)
+	case m.Format > suiteFormat:
+		return m, fmt.Errorf("%s was %w: upgrade to resume it", path, journal.ErrNewer)
+	case err != nil || m.Format < 1:
+		return m, fmt.Errorf("%s is damaged or %w: choose another folder with --out", path, journal.ErrForeign)
 	}
-	if how := earlier.differs(m); how != "" {
-		return fmt.Errorf("%s holds a different suite (%s): repeat the command in %s to resume it, or choose another folder with --out", s.Out, how, path)
-	}
-	return nil
+	return m, nil
 }

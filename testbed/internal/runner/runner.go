@@ -4,7 +4,11 @@
 package runner
 
 import (
+	"bufio"
 	"context"
+	"errors"
+	"io"
+	"time"
 
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/plans/instance"
@@ -22,6 +26,19 @@ type Runner interface {
 	Run(ctx context.Context, job Job) error
 	// Close releases what the runner keeps between jobs.
 	Close() error
+}
+
+// VirtualName is the name of the one runner whose runs are in virtual time.
+const VirtualName = "sim"
+
+// A Sharer is a Runner whose jobs cannot disturb each other's results, so that
+// they may run side by side.
+type Sharer interface {
+	Runner
+	// Room returns what all its jobs may take together.
+	Room() (cores int, memoryBytes int64)
+	// Needs estimates what one job takes.
+	Needs(job Job) (work time.Duration, memoryBytes int64)
 }
 
 // A Job is one scenario, run on one backend with one seed.
@@ -42,4 +59,17 @@ type Job struct {
 func (j Job) Env() (syncsvc.Env, error) {
 	params, err := j.Encode()
 	return syncsvc.Env{Run: j.ID, Plan: "slotcast", Case: "run", Group: "nodes", Instances: j.Scenario.Nodes, Params: params}, err
+}
+
+// Follow observes the events that a process prints, and returns the last failure among them.
+func (j Job) Follow(stdout io.Reader) (failure error) {
+	for lines := bufio.NewScanner(stdout); lines.Scan(); {
+		if event, ok := syncsvc.ParseEvent(lines.Bytes()); ok {
+			if j.Observe(event); event.Failure != nil {
+				failure = errors.New(event.Failure.Error)
+			}
+		}
+	}
+	_, _ = io.Copy(io.Discard, stdout) // what follows an overlong line
+	return failure
 }

@@ -49,8 +49,8 @@ type Suite struct {
 
 	// Out is the output folder.
 	Out string
-	// Resume lets Out hold an earlier attempt at the same suite, whose finished
-	// runs are kept. Without it Out must hold no results.
+	// Out may hold an unfinished attempt at the same suite, whose finished runs
+	// are kept. Resume also lets it hold a finished one, or one with fewer repeats.
 	Resume bool
 	// Targets is the Prometheus target file to keep while Metrics is set. The
 	// default is TargetsFile in Out.
@@ -59,22 +59,22 @@ type Suite struct {
 	Progress Progress
 }
 
-// Progress follows a suite. Stage may be called from any goroutine.
+// Progress follows a suite. Its methods may be called from any goroutine.
 type Progress interface {
 	// Plan comes first, with the jobs to run and the number already finished.
 	Plan(jobs []Job, finished int)
-	// Begin and End enclose the run of each job.
+	// Begin and End enclose the run of each job. Those of a Sharer overlap.
 	Begin(job Job)
-	Stage(stage instance.Stage)
-	End(err error)
+	Status(job Job, status instance.Status)
+	End(job Job, err error)
 }
 
 type silent struct{}
 
-func (silent) Plan([]Job, int)      {}
-func (silent) Begin(Job)            {}
-func (silent) Stage(instance.Stage) {}
-func (silent) End(error)            {}
+func (silent) Plan([]Job, int)             {}
+func (silent) Begin(Job)                   {}
+func (silent) Status(Job, instance.Status) {}
+func (silent) End(Job, error)              {}
 
 // Jobs returns the runs in order. The backends of a scenario follow each other
 // with the same seed, and take turns at going first, so that a drift in the
@@ -92,6 +92,7 @@ func (s Suite) Jobs(runnerName string) []Job {
 					Params: instance.Params{
 						Scenario: sc, Backend: backend, Seed: seed, Shaper: cmp.Or(s.Shaper, instance.ShaperAuto),
 						Metrics: s.Metrics, Profile: s.Profile, Runner: runnerName, Command: s.Command,
+						Virtual: runnerName == VirtualName,
 					},
 				})
 			}
@@ -123,27 +124,27 @@ func (s Suite) Run(ctx context.Context, r Runner) error {
 			pending = append(pending, job)
 		}
 	}
-	progress := cmp.Or[Progress](s.Progress, silent{})
-	progress.Plan(pending, len(jobs)-len(pending))
-	var failures []error
-	for _, job := range pending {
-		if ctx.Err() != nil {
-			break
-		}
-		if err := s.begin(job); err != nil {
-			return errors.Join(append(failures, fmt.Errorf("%w: %w", ErrUnrecorded, err))...)
-		}
-		progress.Begin(job)
-		runErr, recordErr := s.run(ctx, r, job, progress)
-		progress.End(cmp.Or(runErr, recordErr))
-		if runErr != nil && ctx.Err() == nil {
-			failures = append(failures, fmt.Errorf("%s: %w", job, runErr))
-		}
-		if recordErr != nil {
-			return errors.Join(append(failures, fmt.Errorf("%w: %w", ErrUnrecorded, recordErr))...)
-		}
-	}
+	s.Progress = cmp.Or[Progress](s.Progress, silent{})
+	s.Progress.Plan(pending, len(jobs)-len(pending))
+	failures := newQueue(r, pending).drain(ctx, func(job Job) error { return s.carryOut(ctx, r, job) })
 	return errors.Join(append(failures, context.Cause(ctx))...)
+}
+
+// carryOut runs one job and records how it ended. An interruption is no error.
+func (s Suite) carryOut(ctx context.Context, r Runner, job Job) (err error) {
+	if err := s.begin(job); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnrecorded, err)
+	}
+	s.Progress.Begin(job)
+	runErr, recordErr := s.run(ctx, r, job)
+	s.Progress.End(job, cmp.Or(runErr, recordErr))
+	if runErr != nil && ctx.Err() == nil {
+		err = fmt.Errorf("%s: %w", job, runErr)
+	}
+	if recordErr != nil {
+		err = errors.Join(err, fmt.Errorf("%w: %w", ErrUnrecorded, recordErr))
+	}
+	return err
 }
 
 func (s Suite) checkedJobs(r Runner) ([]Job, error) {
@@ -186,14 +187,14 @@ func (s Suite) begin(job Job) error {
 	return journal.BeginRun(job.Dir, job.Describe(job.ID), job.Scenario.TOML())
 }
 
-func (s Suite) run(ctx context.Context, r Runner, job Job, progress Progress) (runErr, recordErr error) {
+func (s Suite) run(ctx context.Context, r Runner, job Job) (runErr, recordErr error) {
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	targets := newTargets(s, job)
 	job.Observe = func(event syncsvc.Event) {
 		status, ok := instance.ParseStatus(event)
-		if ok && status.Stage != "" {
-			progress.Stage(status.Stage)
+		if ok && !status.Metrics.IsValid() {
+			s.Progress.Status(job, status)
 		} else if ok {
 			if err := targets.add(status); err != nil {
 				stop(err)

@@ -195,3 +195,32 @@ func TestKeepsTheTargetFile(t *testing.T) {
 		t.Errorf("afterwards the targets are %s, %v", read(), err)
 	}
 }
+
+func TestAnUnfinishedSuiteGoesOnAndAFinishedOneCanGrow(t *testing.T) {
+	s := newSuite(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	first := &fake{run: func(Job) error { cancel(); return nil }}
+	if err := s.Run(ctx, first); !errors.Is(err, context.Canceled) {
+		t.Errorf("Run returned %v", err)
+	}
+	first.expect(t, "icp2p/5")
+	again := func(s Suite, want string) {
+		t.Helper()
+		f := &fake{}
+		if err := s.Run(t.Context(), f); err != nil {
+			t.Fatal(err)
+		}
+		f.expect(t, want)
+	}
+	other := s
+	other.Seed++
+	expectRefusal(t, other, &fake{}, "already holds results")
+	again(s, "gossipsub/5 gossipsub/6 icp2p/6")
+
+	s.Repeat = 3
+	expectRefusal(t, s, &fake{}, "already holds results")
+	s.Resume = true
+	again(s, "icp2p/7 gossipsub/7")
+	s.Repeat = 2
+	expectRefusal(t, s, &fake{}, "its number of repeats is 3")
+}

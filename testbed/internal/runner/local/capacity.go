@@ -45,6 +45,6 @@ func checkCapacity(scenarios []*scenario.Scenario, memoryBytes int64, cores int)
 		return nil
 	}
 	_ = table.Flush() // A strings.Builder cannot fail.
-	text.WriteString("\nSpread the nodes over machines with --runner k8s or 'slotcast coordinator', lower the load with --set, or use --scale laptop")
+	text.WriteString("\nRun it in virtual time with --runner sim, spread the nodes over machines with --runner k8s or 'slotcast coordinator', lower the load with --set, or use --scale laptop")
 	return errors.New(text.String())
 }

@@ -1,10 +1,8 @@
 package local
 
 import (
-	"bufio"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os/exec"
@@ -58,26 +56,13 @@ func (g *group) add(cmd *exec.Cmd, start func(*exec.Cmd) error) error {
 	}
 	g.members = append(g.members, member{cmd, stdin})
 	go func() {
-		failure := g.follow(stdout)
+		failure := g.job.Follow(stdout)
 		if cmd.Wait() != nil && failure == nil {
 			failure = fmt.Errorf("an instance died unasked (%s)", stderr.Explain(cmd.ProcessState))
 		}
 		g.exits <- failure
 	}()
 	return nil
-}
-
-// follow reads an instance's events, and returns the failure among them.
-func (g *group) follow(stdout io.Reader) (failure error) {
-	for lines := bufio.NewScanner(stdout); lines.Scan(); {
-		if event, ok := syncsvc.ParseEvent(lines.Bytes()); ok {
-			if g.job.Observe(event); event.Failure != nil {
-				failure = errors.New(event.Failure.Error)
-			}
-		}
-	}
-	_, _ = io.Copy(io.Discard, stdout) // what follows an overlong line
-	return failure
 }
 
 // wait returns when every member is gone, with the failure that began it all.

@@ -1,0 +1,28 @@
+package scenario
+
+import "testing"
+
+func TestTheVirtualScaleIsThePapersShrunkByOneFactor(t *testing.T) {
+	// Their messages are small already, or their sizes are the very question.
+	unshrunk := map[string]bool{Demo: true, "dos": true, DoSBaseline: true, "mainnet": true, "proposer": true, "global": true}
+	for _, name := range Names() {
+		paper, virtual := builtin(t, name, Paper), builtin(t, name, Virtual)
+		if virtual.Duration > paper.Duration || len(virtual.Faults) != len(paper.Faults) {
+			t.Fatalf("%s is longer than at the paper's scale, or has other faults", name)
+		}
+		// Undo all that may differ, after which nothing else may.
+		if !unshrunk[name] {
+			virtual.Workload.Size *= VirtualShrink
+			virtual.Network.Bandwidth *= VirtualShrink
+			virtual.Network.SlowBandwidth *= VirtualShrink
+		}
+		if len(paper.Faults) > 0 {
+			earlier := paper.Faults[0].At - virtual.Faults[0].At
+			for i := range virtual.Faults {
+				virtual.Faults[i].At += earlier
+			}
+		}
+		virtual.Scale, virtual.Duration, virtual.Drain = Paper, paper.Duration, paper.Drain
+		equal(t, name, virtual, paper)
+	}
+}

@@ -1,0 +1,37 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/slotcast/slotcast/plans/scenario"
+	"github.com/slotcast/slotcast/testbed/internal/runner"
+	"github.com/slotcast/slotcast/testbed/internal/runner/sizing"
+)
+
+// What a simulation takes, rounded from the runs in docs/virtual-time.md.
+const (
+	processBytes = 400e6
+	// endBytes and endWork are for one end of a connection, the work being that
+	// of its handshake. idleWork is for each of its virtual seconds.
+	endBytes = 250e3
+	endWork  = 1e-3
+	idleWork = 30e-6
+	// garbageShare turns a node's estimate, which lets the heap double, into the
+	// share of a process that collects its garbage sooner.
+	garbageShare = 1.3 / 2
+	// workShare is the part of a real node's CPU time that is left without system
+	// calls and threads to wake.
+	workShare = 0.4
+)
+
+// Needs estimates the CPU time and the peak memory of a job's process.
+func (*Runner) Needs(job runner.Job) (work time.Duration, memoryBytes int64) {
+	s := job.Scenario
+	ends := float64(s.Nodes * (s.Nodes - 1))
+	idle := scenario.Scenario{Nodes: s.Nodes}
+	held := float64(s.MemoryEstimate(job.Backend).Total - idle.MemoryEstimate(job.Backend).Total)
+	cores := workShare * sizing.LoadOf(s, job.Backend).Cores * float64(len(s.HonestNodes()))
+	seconds := ends*endWork + (ends*idleWork+cores)*s.Duration.Seconds()
+	const longest = 1e8 // so that a suite's sum cannot overflow
+	return time.Duration(min(seconds, longest) * float64(time.Second)), int64(processBytes + ends*endBytes + garbageShare*held)
+}
