@@ -41,8 +41,8 @@ func TestASweepIsPlottedAgainstItsKey(t *testing.T) {
 	equal(t, "tables", strings.Count(got, "p50"), 1)
 	equal(t, "notes on repeats", strings.Count(got, "confidence intervals"), 1)
 	mentions(t, got, "small by workload.size. At workload.size = 1000: ")
-	mentions(t, got, "to payload 1000 icp2p 100% 0 52.0±5.0 ms")
-	mentions(t, got, "1MB gossipsub 66.7% 120 70.0±0.0 ms never")
+	mentions(t, got, "to payload 1000 icp2p 100% 52.0±5.0 ms")
+	mentions(t, got, "1MB gossipsub 66.7% 70.0±0.0 ms never")
 
 	figure := func(name string) string { return read(t, out, "figures", "small-by-workload_size."+name) }
 	mentions(t, figure("latency.csv"), `,icp2p,"workload.size (kB, logarithmic)",1000,median (ms),52,4.968275`)

@@ -15,14 +15,22 @@ import (
 // never stands for an infinite value, on an axis and in CSV.
 const never = "never"
 
-// The markers are open, so that several show where they coincide.
-var markers = []draw.GlyphDrawer{
-	draw.RingGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.CrossGlyph{}, draw.PlusGlyph{}, draw.CircleGlyph{}, draw.PyramidGlyph{},
-}
+// A marker is a regular polygon, turned by a share of the angle between two
+// corners. It is open, so that several show where they coincide.
+type marker struct{ corners, turn float64 }
+
+// A circle, a square, a triangle, a diamond, and so on.
+var markers = []marker{{16, 0}, {4, 0.5}, {3, 0}, {4, 0}, {3, 0.5}, {5, 0}, {3, 0.25}}
 
 func (s style) mark(c draw.Canvas, at vg.Point) {
-	if s.marker != nil {
-		c.DrawGlyphNoClip(draw.GlyphStyle{Color: s.color, Radius: 3.2, Shape: s.marker}, at)
+	const radius = 3.3
+	var outline []vg.Point
+	for i := 0.0; s.marker.corners > 0 && i <= s.marker.corners+1; i++ {
+		sin, cos := math.Sincos(2 * math.Pi * (i + s.marker.turn) / s.marker.corners)
+		outline = append(outline, at.Add(vg.Point{X: vg.Length(radius * sin), Y: vg.Length(radius * cos)}))
+	}
+	if outline != nil {
+		c.StrokeLines(draw.LineStyle{Color: s.color, Width: 1.1}, outline)
 	}
 }
 
@@ -51,7 +59,7 @@ func (p panel) addNeverBand(y *plot.Axis) neverBand {
 
 // drawEstimates draws lines whose points are means, with their intervals.
 func (p panel) drawEstimates(band neverBand, low, high float64) painter {
-	const spacing = 7
+	const spacing = 9
 	return func(c draw.Canvas, x, y func(float64) vg.Length) {
 		if band.edge > 0 {
 			high = band.edge

@@ -87,6 +87,20 @@ func missing(e *study.Experiment) *Figure {
 	}
 }
 
+// mostCatchUpPanels is as many as fit a screen, one above the other.
+const mostCatchUpPanels = 3
+
+// overlay puts the last line of each panel into one, with the panel's title as
+// its label.
+func overlay(panels []panel) (all panel) {
+	for _, p := range panels {
+		l := p.lines[len(p.lines)-1]
+		l.label = p.title
+		all.lines = append(all.lines, l)
+	}
+	return all
+}
+
 func catchUp(e *study.Experiment) *Figure {
 	var struck, others []int
 	for _, node := range e.Spec.HonestNodes() {
@@ -121,6 +135,9 @@ func catchUp(e *study.Experiment) *Figure {
 			right, top = max(right, l.points.End()), max(top, l.points.Peak(l.points.End()))
 		}
 		f.panels = append(f.panels, p)
+	}
+	if len(f.panels) > mostCatchUpPanels {
+		f.panels = []panel{overlay(f.panels)}
 	}
 	for i := range f.panels {
 		f.panels[i].x, f.panels[i].y = axis{label: timeLabel, top: right}, axis{label: "messages missing", top: top}

@@ -6,7 +6,6 @@ import (
 	"image/color"
 
 	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -70,7 +69,7 @@ type style struct {
 	color  color.Color
 	dashes []vg.Length
 	thin   bool
-	marker draw.GlyphDrawer
+	marker marker
 }
 
 // The colours are Okabe and Ito's, which colour-blind readers can tell apart.

@@ -15,6 +15,8 @@ type headline struct {
 	// classes is set if there is a side workload, whose many small messages
 	// would otherwise drown the workload's.
 	classes bool
+	// missing adds the count of missing deliveries to their share.
+	missing bool
 	// totals are about all classes together.
 	totals []column
 }
@@ -43,7 +45,10 @@ func (h headline) table(clock study.Clock) table {
 	if h.classes {
 		t.Head = append(t.Head, "messages")
 	}
-	t.Head = append(t.Head, "delivered", "missing", "p50", "p99")
+	if t.Head = append(t.Head, "delivered"); h.missing {
+		t.Head = append(t.Head, "missing")
+	}
+	t.Head = append(t.Head, "p50", "p99")
 	for _, c := range h.totals {
 		t.Head = append(t.Head, c.head)
 	}
@@ -58,7 +63,10 @@ func (h headline) rows(e *study.Experiment) (rows [][]string) {
 			if h.classes {
 				row = append(row, e.ClassName(class))
 			}
-			row = append(row, c.DeliveryRatio.Percent(), humanize.Comma(c.Missing), c.P50.In(text.Millis), c.P99.In(text.Millis))
+			if row = append(row, c.DeliveryRatio.Percent()); h.missing {
+				row = append(row, humanize.Comma(c.Missing))
+			}
+			row = append(row, c.P50.In(text.Millis), c.P99.In(text.Millis))
 			for _, total := range h.totals {
 				if class == 0 {
 					row = append(row, total.cell(g))
@@ -81,6 +89,7 @@ func resultsTable(e *study.Experiment) table {
 		goodput = column{"peak goodput", func(g *study.Group) string { return g.PeakGoodput.In(text.ByteRate) }}
 	}
 	h := newHeadline([]*study.Experiment{e}, goodput, wireColumn)
+	h.missing = true
 	t := h.table(e.Clock())
 	t.Rows = h.rows(e)
 	return t

@@ -46,13 +46,12 @@ func (r Report) Clock() study.Clock { return study.ClockOf(r.Experiments) }
 
 // dissent returns the further profiles whose verdict is not the defaults'.
 func dissent(c claims.Claim) []claims.Profile {
-	var others []claims.Profile
-	for _, p := range c.Others() {
-		if p.Verdict != c.Verdict {
-			others = append(others, p)
-		}
-	}
-	return others
+	return slices.DeleteFunc(c.Others(), func(p claims.Profile) bool { return p.Verdict == c.Verdict })
+}
+
+// assent returns the rest of them.
+func assent(c claims.Claim) []claims.Profile {
+	return slices.DeleteFunc(c.Others(), func(p claims.Profile) bool { return p.Verdict != c.Verdict })
 }
 
 // A view is what the web page and a part of the results page are made from.

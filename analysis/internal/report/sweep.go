@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/slotcast/slotcast/analysis/internal/figure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -38,7 +39,7 @@ func (r Report) swept(e *study.Experiment) bool {
 func sweepTable(s *study.Sweep) table {
 	h := newHeadline(s.Experiments(), wireColumn, column{"to payload", func(g *study.Group) string { return g.Overhead().In(text.Times) }})
 	t := h.table(s.Clock())
-	t.Head, t.Names = slices.Insert(t.Head, 0, s.Key), 1
+	t.Head, t.Names = slices.Insert(t.Head, 0, s.Key[strings.LastIndex(s.Key, ".")+1:]), 1
 	for _, p := range s.Points {
 		for _, row := range h.rows(p.Experiment) {
 			t.Rows = append(t.Rows, slices.Insert(row, 0, p.Value))

@@ -57,6 +57,14 @@ func (r ruling) Verdicts() []claims.Finding {
 	return []claims.Finding{r.Sides[0].Finding, r.Sides[len(r.Sides)-1].Finding}
 }
 
+// Findings returns the Sides, as one if they say the same.
+func (r ruling) Findings() []claims.Profile {
+	if both := r.Verdicts(); both[0] == both[1] {
+		return []claims.Profile{{Finding: both[0]}}
+	}
+	return r.Sides
+}
+
 // Time names the clock in a word.
 func (r ruling) Time() string { return strings.TrimSuffix(string(r.Clock), " time") }
 
