@@ -13,7 +13,7 @@ import (
 
 // A Conn is the socket shaper: a UDP socket that counts what it sends and,
 // once it has a shape, delays and drops it. Until then it adds two atomic
-// additions to a write and nothing to a read.
+// additions to a write and one atomic load to a read.
 //
 // It has the methods by which quic-go finds GSO, ECN and batched reads, so all
 // three stay on. It does not embed its socket, because every further way to
@@ -25,8 +25,14 @@ type Conn struct {
 	model atomic.Pointer[model]
 	cut   atomic.Pointer[map[netip.AddrPort]bool]
 
-	bytes, packets                    atomic.Uint64
-	lost, severed, congested, unasked atomic.Uint64
+	// downlink is nil until a shape has one. reading guards the change, in which
+	// the deadline for reads moves from the socket to the downlink.
+	downlink     atomic.Pointer[downlink]
+	reading      sync.Mutex
+	readDeadline time.Time
+
+	bytes, packets                               atomic.Uint64
+	lost, severed, congested, oversized, unasked atomic.Uint64
 
 	closed    atomic.Bool
 	closeOnce sync.Once
@@ -52,12 +58,14 @@ func newConn(udp socket) *Conn {
 }
 
 // SetShape replaces the shape. Packets that are under way keep their times.
+// Set the first Downlink before reading: a read that is waiting by then takes
+// its datagram past the limit, and no longer heeds a deadline.
 func (c *Conn) SetShape(shape Shape) error {
 	if err := shape.Validate(); err != nil {
 		return err
 	}
 	c.model.Store(newModel(shape))
-	return nil
+	return c.setDownlink(shape.bottleneck(shape.Downlink, shape.longestDelay()))
 }
 
 // SetCut drops everything sent to peers from now on, and restores all other
@@ -76,14 +84,19 @@ func (c *Conn) SetCut(peers []netip.AddrPort) {
 
 // Stats returns the counts so far.
 func (c *Conn) Stats() Stats {
+	var inward Drops
+	if d := c.downlink.Load(); d != nil {
+		inward = d.dropped()
+	}
 	return Stats{
 		Bytes:   c.bytes.Load(),
 		Packets: c.packets.Load(),
 		Drops: Drops{
 			Lost:      c.lost.Load(),
 			Cut:       c.severed.Load(),
-			Congested: c.congested.Load(),
-			Unasked:   c.unasked.Load() + c.udp.overflows(),
+			Congested: c.congested.Load() + inward.Congested,
+			Oversized: c.oversized.Load(),
+			Unasked:   c.unasked.Load() + inward.Unasked + c.udp.overflows(),
 		},
 	}
 }
@@ -94,21 +107,11 @@ func (c *Conn) Close() (err error) {
 		c.closed.Store(true)
 		err = c.udp.Close()
 		c.line.close()
+		if d := c.downlink.Load(); d != nil {
+			<-d.stopped
+		}
 	})
 	return err
-}
-
-// ReadFrom reads one datagram.
-func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) { return c.udp.ReadFrom(b) }
-
-// ReadMsgUDP reads one datagram with its control messages.
-func (c *Conn) ReadMsgUDP(b, oob []byte) (n, oobn, flags int, addr *net.UDPAddr, err error) {
-	return c.udp.ReadMsgUDP(b, oob)
-}
-
-// ReadBatch reads several datagrams in one system call, where the system can.
-func (c *Conn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
-	return c.udp.ReadBatch(messages, flags)
 }
 
 // LocalAddr returns the socket's address.
@@ -116,12 +119,6 @@ func (c *Conn) LocalAddr() net.Addr { return c.udp.LocalAddr() }
 
 // SyscallConn gives access to the socket's options.
 func (c *Conn) SyscallConn() (syscall.RawConn, error) { return c.udp.SyscallConn() }
-
-// SetDeadline sets the socket's deadlines.
-func (c *Conn) SetDeadline(t time.Time) error { return c.udp.SetDeadline(t) }
-
-// SetReadDeadline sets the socket's deadline for reads.
-func (c *Conn) SetReadDeadline(t time.Time) error { return c.udp.SetReadDeadline(t) }
 
 // SetWriteDeadline sets the socket's deadline for writes.
 func (c *Conn) SetWriteDeadline(t time.Time) error { return c.udp.SetWriteDeadline(t) }

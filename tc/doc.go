@@ -8,6 +8,7 @@
 // whether netem is to be had, and a [Prober] measures the round trip that
 // either shaper produced.
 //
-// Both shape only what the node sends. A link that is slow or cut in both
-// directions must be set so at both of its ends.
+// Both shape what the node sends, so a link that is slow or cut in both
+// directions must be set so at both of its ends. Only a Conn can also limit
+// what the node receives, and give a path an MTU.
 package tc

@@ -1,6 +1,7 @@
 package tc
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -54,10 +55,16 @@ func planLanes(shape Shape) ([]lane, error) {
 	if len(shape.Paths) > maxLanes {
 		return nil, fmt.Errorf("netem shapes at most %d paths, not %d", maxLanes, len(shape.Paths))
 	}
+	if shape.Downlink != 0 {
+		return nil, errors.New("netem has no downlink, as it shapes only what a node sends")
+	}
 	lanes := []lane{}
 	seen := map[netip.Addr]Path{}
 	for _, peer := range slices.SortedFunc(maps.Keys(shape.Paths), netip.AddrPort.Compare) {
 		addr, path := peer.Addr().Unmap(), shape.Paths[peer]
+		if path.MTU != 0 {
+			return nil, fmt.Errorf("netem cannot give the path to %v an MTU", addr)
+		}
 		if other, ok := seen[addr]; ok {
 			if other != path {
 				return nil, fmt.Errorf("netem cannot tell apart the peers at %v, whose paths differ", addr)

@@ -1,6 +1,7 @@
 package tc
 
 import (
+	"math"
 	"math/rand/v2"
 	"net/netip"
 	"sync"
@@ -21,20 +22,58 @@ type model struct {
 type pathModel struct {
 	Path
 	link bottleneck
+	// direct says that the path has nothing but an MTU.
+	direct bool
+	// batchBytes is what its narrowest limit carries in maxBatchTime.
+	batchBytes int
 }
 
 func newModel(shape Shape) *model {
 	m := &model{
 		paths:  make(map[netip.AddrPort]*pathModel, len(shape.Paths)),
-		uplink: newBottleneck(shape.Rate, shape.longestDelay()),
+		uplink: shape.bottleneck(shape.Rate, shape.longestDelay()),
 		random: rand.New(rand.NewPCG(shape.Seed, 0)),
 	}
 	for peer, path := range shape.Paths {
-		if path != (Path{}) || shape.Rate != 0 {
-			m.paths[canonical(peer)] = &pathModel{path, newBottleneck(path.Rate, path.Delay)}
+		if path == (Path{}) && shape.Rate == 0 {
+			continue
 		}
+		p := &pathModel{Path: path, link: shape.bottleneck(path.Rate, path.Delay), batchBytes: math.MaxInt}
+		p.direct = path == Path{MTU: path.MTU} && shape.Rate == 0
+		if slowest := max(p.link.nanosPerByte, m.uplink.nanosPerByte); slowest > 0 {
+			p.batchBytes = int(min(float64(maxBatchTime)/slowest, maxDatagramBytes))
+		}
+		m.paths[canonical(peer)] = p
 	}
 	return m
+}
+
+// fit returns those of w's datagrams that are within the path's MTU, and how
+// many are not. Only the last of a batch can be shorter than the others.
+func (p *pathModel) fit(w write) (rest write, oversized uint64) {
+	const ipv4Headers, ipv6Headers = 20 + 8, 40 + 8
+	room := p.MTU - ipv4Headers
+	if w.to.Addr().Is6() {
+		room = p.MTU - ipv6Headers
+	}
+	if len(w.data) <= room || w.segment > 0 && w.segment <= room {
+		return w, 0
+	}
+	oversized = w.packets()
+	if last := w.data[int(oversized-1)*w.segment:]; len(last) <= room {
+		w.data = last
+		return w, oversized - 1
+	}
+	return write{}, oversized
+}
+
+// partBytes returns how much of w can arrive at once. All of a batch arrives
+// when its last datagram is through, which on a thin link is long after its first.
+func (p *pathModel) partBytes(w write) int {
+	if w.segment == 0 || len(w.data) <= p.batchBytes {
+		return len(w.data)
+	}
+	return (p.batchBytes/(w.segment+headerBytes) + 1) * w.segment
 }
 
 // admit copies into p those of w's datagrams that pass, and sets when p is due.
@@ -82,12 +121,12 @@ type bottleneck struct {
 	busyUntil   time.Duration
 }
 
-func newBottleneck(rate int64, delay time.Duration) bottleneck {
+func (s Shape) bottleneck(rate int64, delay time.Duration) bottleneck {
 	if rate == 0 {
 		return bottleneck{}
 	}
 	b := bottleneck{nanosPerByte: 8e9 / float64(rate)}
-	b.longestWait = time.Duration(b.nanosPerByte * float64(queueBytes(rate, delay)))
+	b.longestWait = time.Duration(b.nanosPerByte * float64(s.queueBytes(rate, delay)))
 	return b
 }
 

@@ -122,7 +122,7 @@ func TestDelayLineIsBounded(t *testing.T) {
 func TestBadShapesAreRefused(t *testing.T) {
 	for want, path := range map[string]Path{
 		"delay -1ns": {Delay: -1}, "delay 1h": {Delay: time.Hour}, "jitter": {Jitter: -1},
-		"loss 1.5": {Loss: 1.5}, "loss NaN": {Loss: math.NaN()}, "rate -1": {Rate: -1},
+		"loss 1.5": {Loss: 1.5}, "loss NaN": {Loss: math.NaN()}, "rate -1": {Rate: -1}, "MTU 20": {MTU: 20},
 	} {
 		err := Shape{Paths: map[netip.AddrPort]Path{near: path}}.Validate()
 		if err == nil || !strings.Contains(err.Error(), want) {

@@ -204,3 +204,35 @@ func TestNetemLimitsRateWithABoundedQueue(t *testing.T) {
 		})
 	}
 }
+
+func TestNetemQueueIsAsLongAsAsked(t *testing.T) {
+	const rate, sent = 800_000, 400 // 1,000 bytes on the link take 10 ms.
+	all := hosts(t, 2)
+	shape := toward(all[1].Conn, Path{Delay: 10 * time.Millisecond})
+	shape.Rate, shape.Queue = rate, time.Second
+	all[0].shape(t, shape)
+	start := time.Now()
+	for range sent {
+		say(t, all[0].Conn, all[1].Conn, kilobyte)
+	}
+	// The link makes room for as long as the writes take.
+	most := uint64(110 + time.Since(start)/(10*time.Millisecond))
+	arrived := uint64(0)
+	for ; arrived+all[0].drops(t).Congested < sent; arrived++ {
+		hear(t, all[1].Conn, kilobyte)
+	}
+	if arrived < 100 || arrived > most {
+		t.Errorf("%d arrived, want one queue of 100 and at most %d", arrived, most)
+	}
+}
+
+func TestLanesRefuseWhatNetemLacks(t *testing.T) {
+	for want, shape := range map[string]Shape{
+		"downlink": {Downlink: thinRate},
+		"MTU":      {Paths: map[netip.AddrPort]Path{near: {MTU: 1280}}},
+	} {
+		if _, err := planLanes(shape); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("planLanes = %v, want an error with %q", err, want)
+		}
+	}
+}

@@ -58,7 +58,7 @@ func (i *Interface) addLanes(shape Shape) error {
 		if err := i.addClass(classHandle(uplinkClass), l.class, share, ceiling); err != nil {
 			return err
 		}
-		if err := i.addNetem(l, narrowest(l.Rate, shape.Rate)); err != nil {
+		if err := i.addNetem(l, shape); err != nil {
 			return err
 		}
 		if err := i.addFilters(lanePriority, l.class, l.peers); err != nil {
@@ -80,7 +80,8 @@ func (i *Interface) addClass(parent uint32, class uint16, rate, ceiling int64) e
 		})))
 }
 
-func (i *Interface) addNetem(l lane, rate int64) error {
+func (i *Interface) addNetem(l lane, shape Shape) error {
+	rate := narrowest(l.Rate, shape.Rate)
 	err := netlink.QdiscAdd(netlink.NewNetem(
 		netlink.QdiscAttrs{LinkIndex: i.link.Attrs().Index, Parent: classHandle(l.class), Handle: l.netemHandle()},
 		netlink.NetemQdiscAttrs{
@@ -93,7 +94,7 @@ func (i *Interface) addNetem(l lane, rate int64) error {
 	if err != nil || rate == 0 {
 		return kernelError("sch_netem", err)
 	}
-	return i.addQueue(l.netemHandle()|1, l.queueHandle(), uint32(queueBytes(rate, l.Delay)))
+	return i.addQueue(l.netemHandle()|1, l.queueHandle(), uint32(max(shape.queueBytes(rate, l.Delay), MinNetemQueueBytes)))
 }
 
 // addQueue adds a bfifo, whose limit the netlink package cannot set.

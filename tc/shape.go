@@ -1,18 +1,25 @@
 package tc
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"time"
 )
 
-// A Shape describes everything that one node sends.
+// A Shape describes one node's links.
 type Shape struct {
 	// Paths has an entry for each peer. Other destinations are left alone.
 	// Netem tells peers apart by IP address only.
 	Paths map[netip.AddrPort]Path
 	// Rate limits all paths together, in bits a second. Zero is unlimited.
 	Rate int64
+	// Downlink limits all that the node receives, from anyone, in bits a second.
+	// Zero is unlimited. Netem has none.
+	Downlink int64
+	// Queue is the time that the full queue before each limit takes to drain.
+	// Zero is one round trip.
+	Queue time.Duration
 	// Seed fixes the socket shaper's draws of loss and jitter.
 	Seed uint64
 }
@@ -28,6 +35,9 @@ type Path struct {
 	Loss float64
 	// Rate limits this path alone, in bits a second. Zero is unlimited.
 	Rate int64
+	// MTU is the largest IP packet that passes, in bytes. A larger one vanishes,
+	// and no ICMP tells of it. Zero is no limit. Netem has none.
+	MTU int
 }
 
 // Drops counts the packets that a shaper did not pass, by cause.
@@ -38,6 +48,8 @@ type Drops struct {
 	Cut uint64
 	// Congested found the queue before a rate limit full.
 	Congested uint64
+	// Oversized were larger than a path's MTU.
+	Oversized uint64
 	// Unasked were dropped for a reason that is in no Shape, such as a full
 	// socket buffer. They mean that the host did not keep up.
 	Unasked uint64
@@ -45,8 +57,11 @@ type Drops struct {
 
 // Validate returns an error if no shaper could apply s.
 func (s Shape) Validate() error {
-	if err := checkRate(s.Rate); err != nil {
+	if err := cmp.Or(checkRate(s.Rate), checkRate(s.Downlink)); err != nil {
 		return err
+	}
+	if s.Queue < 0 || s.Queue > maxDelay {
+		return fmt.Errorf("queue %v is not between 0 and %v", s.Queue, maxDelay)
 	}
 	for peer, path := range s.Paths {
 		if !peer.IsValid() {
@@ -67,6 +82,8 @@ func (p Path) validate() error {
 		return fmt.Errorf("jitter %v is not between 0 and %v", p.Jitter, maxDelay)
 	case !(p.Loss >= 0 && p.Loss <= 1):
 		return fmt.Errorf("loss %v is not between 0 and 1", p.Loss)
+	case p.MTU != 0 && p.MTU < minMTU:
+		return fmt.Errorf("MTU %d is neither 0 (no limit) nor at least %d", p.MTU, minMTU)
 	}
 	return checkRate(p.Rate)
 }
@@ -87,11 +104,14 @@ func (s Shape) longestDelay() time.Duration {
 	return longest
 }
 
-// queueBytes sizes the queue before a rate limit as routers do: it holds what
-// the link carries in one round trip.
-func queueBytes(rate int64, delay time.Duration) int64 {
-	span := max(2*delay, minQueueTime)
-	return min(max(int64(float64(rate)/8*span.Seconds()), minQueueBytes), maxQueueBytes)
+// queueBytes sizes the queue before a rate limit. Unless the shape says
+// otherwise, it holds what the link carries in one round trip, as in a router.
+func (s Shape) queueBytes(rate int64, delay time.Duration) int64 {
+	carried := func(span time.Duration) int64 { return int64(min(float64(rate)/8*span.Seconds(), maxQueueBytes)) }
+	if s.Queue > 0 {
+		return carried(s.Queue)
+	}
+	return max(carried(max(2*delay, minQueueTime)), minQueueBytes)
 }
 
 // canonical gives an IPv4 address one form, whichever family of socket saw it.

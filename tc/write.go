@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"syscall"
+	"time"
 )
 
 // WriteTo sends one datagram.
@@ -54,11 +55,34 @@ func (c *Conn) route(w write) error {
 		return nil
 	}
 	m := c.model.Load()
-	if m == nil || m.paths[w.to] == nil {
+	if m == nil {
 		return c.send(w)
 	}
+	path := m.paths[w.to]
+	if path != nil && path.MTU > 0 {
+		if rest, oversized := path.fit(w); oversized > 0 {
+			c.oversized.Add(oversized)
+			if w = rest; len(w.data) == 0 {
+				return nil
+			}
+		}
+	}
+	if path == nil || path.direct {
+		return c.send(w)
+	}
+	now, part := c.line.now(), w
+	for size := path.partBytes(w); len(w.data) > size; w.data = w.data[size:] {
+		part.data = w.data[:size]
+		c.delay(m, part, now)
+	}
+	c.delay(m, w, now)
+	return nil
+}
+
+// delay puts on the line what the model passes of w.
+func (c *Conn) delay(m *model, w write, now time.Duration) {
 	p := newParcel(w)
-	drops := m.admit(w, p, c.line.now())
+	drops := m.admit(w, p, now)
 	if drops != (Drops{}) {
 		c.lost.Add(drops.Lost)
 		c.congested.Add(drops.Congested)
@@ -69,7 +93,6 @@ func (c *Conn) route(w write) error {
 		c.unasked.Add(passed)
 		p.free()
 	}
-	return nil
 }
 
 // send hands w to the kernel. An error that stands for a lost packet is
