@@ -15,23 +15,36 @@ import (
 type step struct {
 	scenario.State
 	// cut lists the peers that the node cannot reach. Links are cut on the way
-	// out, so a peer's outage counts as well as the node's own.
+	// out, so a peer that cannot receive counts as well as the node's own faults.
 	cut []int
 }
 
 // steps returns the changes in one node's condition, in order of time.
 func steps(s *scenario.Scenario, seed uint64, self int) []step {
 	timeline := s.Timeline(seed, self)
-	outages := slices.DeleteFunc(s.Windows(seed), func(f scenario.Fault) bool { return f.Kind != scenario.Outage })
+	// starting and ending hold, by time, the faults that keep nodes from receiving.
+	starting, ending := map[time.Duration][][]int{}, map[time.Duration][][]int{}
 	var times []time.Duration
+	for _, f := range s.Windows(seed) {
+		if f.Kind == scenario.Outage || f.Kind == scenario.Deaf {
+			starting[f.At], ending[f.End()] = append(starting[f.At], f.Nodes), append(ending[f.End()], f.Nodes)
+			times = append(times, f.At, f.End())
+		}
+	}
 	for _, state := range timeline {
 		times = append(times, state.At)
 	}
-	for _, outage := range outages {
-		times = append(times, outage.At, outage.End())
-	}
 	slices.Sort(times)
 
+	// deafening counts those in force for each peer.
+	deafening := make([]int, s.Nodes)
+	count := func(faults [][]int, change int) {
+		for _, nodes := range faults {
+			for _, peer := range nodes {
+				deafening[peer] += change
+			}
+		}
+	}
 	var all []step
 	var state scenario.State
 	for _, at := range slices.Compact(times) {
@@ -39,15 +52,11 @@ func steps(s *scenario.Scenario, seed uint64, self int) []step {
 			state, timeline = timeline[0], timeline[1:]
 		}
 		state.At = at
-		cut := slices.Clone(state.Blocked)
-		for _, outage := range outages {
-			if outage.At <= at && at < outage.End() {
-				cut = append(cut, outage.Nodes...)
-			}
-		}
+		count(starting[at], +1)
+		count(ending[at], -1)
 		next := step{State: state}
 		for peer := range s.Nodes {
-			if peer != self && (state.Cut || slices.Contains(cut, peer)) {
+			if _, blocked := slices.BinarySearch(state.Blocked, peer); peer != self && (state.Cut || state.Mute || blocked || deafening[peer] > 0) {
 				next.cut = append(next.cut, peer)
 			}
 		}
@@ -103,6 +112,8 @@ func (r *run) logFaults(from, to step) error {
 		{scenario.Crash, from.Down, to.Down},
 		{scenario.Pause, from.Paused, to.Paused},
 		{scenario.Outage, from.Cut, to.Cut},
+		{scenario.Mute, from.Mute, to.Mute},
+		{scenario.Deaf, from.Deaf, to.Deaf},
 		{scenario.Partition, len(from.Blocked) > 0, len(to.Blocked) > 0},
 	} {
 		if fault.was != fault.is {

@@ -3,6 +3,7 @@ package instance
 import (
 	"context"
 	"net/netip"
+	"time"
 
 	"github.com/slotcast/slotcast/plans/scenario"
 )
@@ -16,7 +17,8 @@ type Link interface {
 	// Shape is called once, when the peers are known and before any traffic.
 	Shape(ctx context.Context, shape Shape) error
 	// Cut drops everything sent to the given peers, and nothing sent to others.
-	// The instances at both ends of a path cut it at the same time.
+	// The instances at both ends of a path cut it at the same time, unless the
+	// fault is one way.
 	Cut(ctx context.Context, peers []netip.AddrPort) error
 	// UnaskedDrops counts the packets lost so far that the scenario did not ask
 	// to lose, or is zero if the link cannot tell.
@@ -31,6 +33,8 @@ type Shape struct {
 	Self netip.AddrPort
 	// Bandwidth limits all paths together. Zero is unlimited.
 	Bandwidth scenario.BitRate
-	// Paths has one entry for each other node.
+	// Queue is as in scenario.Access.
+	Queue time.Duration
+	// Paths has one entry for each other node. The node's socket sees to their MTU.
 	Paths map[netip.AddrPort]scenario.Link
 }

@@ -1,6 +1,7 @@
 package instance
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -29,14 +30,15 @@ func (r *run) shapeAndMeasure(ctx context.Context) error {
 	r.enter(ctx, Measuring)
 	conn := r.probe
 	defer conn.Close()
-	shape := Shape{Self: r.group[r.index].Addr, Bandwidth: r.Scenario.Network.Bandwidth, Paths: node.Paths(r.Scenario, r.group, r.index)}
+	access := r.Scenario.Access(r.index)
+	shape := Shape{Self: r.group[r.index].Addr, Bandwidth: access.Bandwidth, Queue: access.Queue, Paths: node.Paths(r.Scenario, r.group, r.index)}
 	shaping, cancel := context.WithTimeout(ctx, r.Patience)
 	defer cancel()
 	var err error
 	if r.link != nil {
 		err = r.link.Shape(shaping, shape)
 	} else {
-		err = conn.SetShape(node.Shape(shape.Paths, shape.Bandwidth, r.Seed+uint64(r.index)))
+		err = conn.SetShape(node.Shape(shape.Paths, access, r.Seed+uint64(r.index)))
 	}
 	if err != nil {
 		return fmt.Errorf("shape the link: %w", err)
@@ -112,7 +114,8 @@ func tolerance(s *scenario.Scenario, a, b int) (least, most time.Duration) {
 	there, back := s.Link(a, b), s.Link(b, a)
 	jitter := there.Jitter + back.Jitter
 	most = asked + jitter + asked/10 + slack
-	for _, rate := range []scenario.BitRate{s.Network.Bandwidth, there.Bandwidth, back.Bandwidth} {
+	near, far := s.Access(a), s.Access(b)
+	for _, rate := range []scenario.BitRate{narrower(near.Bandwidth, far.Bandwidth), narrower(near.Downlink, far.Downlink), there.Bandwidth, back.Bandwidth} {
 		if rate > 0 {
 			// On a slow link probes queue behind each other, and behind answers.
 			most += 4 * maxProbedPeers * probeSamples * probeBits * time.Second / time.Duration(rate)
@@ -120,3 +123,6 @@ func tolerance(s *scenario.Scenario, a, b int) (least, most time.Duration) {
 	}
 	return max(0, asked-jitter-time.Millisecond), most.Round(time.Microsecond)
 }
+
+// narrower returns the lower of two rates, of which zero is unlimited.
+func narrower(a, b scenario.BitRate) scenario.BitRate { return min(cmp.Or(a, b), cmp.Or(b, a)) }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/slotcast/slotcast/plans/internal/node"
+	"github.com/slotcast/slotcast/plans/scenario"
 	"github.com/slotcast/slotcast/tc"
 )
 
@@ -25,12 +26,57 @@ func (r *run) openLink(ctx context.Context, ip netip.Addr) (err error) {
 	if r.Shaper != ShaperNetem {
 		return nil
 	}
+	if err := CheckNetem(r.Scenario); err != nil {
+		return err
+	}
 	ifc, err := tc.OpenInterface(ip)
 	if err != nil {
 		return fmt.Errorf("shape the interface of %s: %w", ip, err)
 	}
 	r.link = netem{ifc: ifc, seed: r.Seed ^ uint64(r.index+1)<<48}
 	return nil
+}
+
+// CheckNetem returns an error that names the first key of the scenario which
+// netem cannot carry out. The socket shaper can carry out every key.
+func CheckNetem(s *scenario.Scenario) error {
+	for node := range s.Nodes {
+		if lack := netemLacks(s, node); lack != "" {
+			return fmt.Errorf("netem cannot shape the scenario %s: %s", s.Name, lack)
+		}
+	}
+	return nil
+}
+
+func netemLacks(s *scenario.Scenario, node int) string {
+	access := s.Access(node)
+	key := func(name string, inherited bool) string {
+		if inherited {
+			return "network." + name
+		}
+		return name + " in node_classes"
+	}
+	if access.Downlink != 0 {
+		return key("downlink", access.Downlink == s.Network.Downlink) + " limits what a node receives, and netem shapes only what it sends"
+	}
+	if access.Queue == 0 {
+		return ""
+	}
+	queue := key("queue", access.Queue == s.Network.Queue)
+	next := s.Link(node, (node+1)%s.Nodes)
+	for peer := range s.Nodes {
+		link := s.Link(node, peer)
+		rate := narrower(access.Bandwidth, link.Bandwidth)
+		switch {
+		case peer == node || rate == 0:
+		case float64(rate)/8*access.Queue.Seconds() < tc.MinNetemQueueBytes:
+			return fmt.Sprintf("%s is %s at %s, and netem's queues hold at least %s",
+				queue, scenario.FormatDuration(access.Queue), rate, scenario.FormatSize(tc.MinNetemQueueBytes))
+		case access.Bandwidth != 0 && (link.Latency != next.Latency || link.Bandwidth != 0):
+			return queue + " is one queue before an uplink, and netem has one for each path that differs"
+		}
+	}
+	return ""
 }
 
 // netem shapes the instance's own network interface.
@@ -42,7 +88,12 @@ type netem struct {
 func (netem) Name() string { return ShaperNetem }
 
 func (n netem) Shape(_ context.Context, shape Shape) error {
-	return n.ifc.SetShape(node.Shape(shape.Paths, shape.Bandwidth, n.seed))
+	shaped := node.Shape(shape.Paths, scenario.Access{Bandwidth: shape.Bandwidth, Queue: shape.Queue}, n.seed)
+	for peer, path := range shaped.Paths {
+		path.MTU = 0
+		shaped.Paths[peer] = path
+	}
+	return n.ifc.SetShape(shaped)
 }
 
 func (n netem) Cut(_ context.Context, peers []netip.AddrPort) error { return n.ifc.SetCut(peers) }

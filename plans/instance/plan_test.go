@@ -2,6 +2,7 @@ package instance
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"strings"
@@ -28,6 +29,50 @@ func TestBothEndsOfAPathCutIt(t *testing.T) {
 		}
 		if strings.Join(got, " ") != want {
 			t.Errorf("node %d:\n got %s\nwant %s", node, strings.Join(got, " "), want)
+		}
+	}
+}
+
+func TestOnlyTheSenderCutsAOneWayPath(t *testing.T) {
+	s := parse(t, "duration=10s", `faults=[
+		{kind="mute", nodes=[0], at="1s", for="1s"},
+		{kind="deaf", nodes=[1], at="4s", for="1s", every="3s"}]`)
+	for node, want := range []string{"1s[1 2] 2s[] 4s[1] 5s[] 7s[1] 8s[]", "4s[] 5s[] 7s[] 8s[]", "4s[1] 5s[] 7s[1] 8s[]"} {
+		var got []string
+		for _, st := range steps(s, 1, node) {
+			got = append(got, fmt.Sprint(st.At, st.cut))
+		}
+		if got := strings.ReplaceAll(strings.Join(got, " "), "s [", "s["); got != want {
+			t.Errorf("node %d:\n got %s\nwant %s", node, got, want)
+		}
+	}
+}
+
+func BenchmarkStepsOfTheLargestSchedule(b *testing.B) {
+	s, err := scenario.Parse("small.toml", []byte(small), "nodes=200", "duration=1000s", `random_outages={every="1s", chance=0.2, for="700ms"}`,
+		`faults=[{kind="partition", nodes=[0,1,2], at="0s", for="130ms", every="500ms"}]`)
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.ReportAllocs()
+	for b.Loop() {
+		steps(s, 1, 0)
+	}
+}
+
+func TestWhatNetemLacksIsNamed(t *testing.T) {
+	const limited = "network.bandwidth=50Mbit;"
+	for set, key := range map[string]string{
+		"network.downlink=1Gbit":                                           "network.downlink",
+		`node_classes=[{nodes=[2], downlink="1Gbit"}]`:                     "downlink in node_classes",
+		limited + "network.queue=1ms":                                      "network.queue is 1ms at 50Mbit",
+		limited + "network.queue=100ms;network.latency=;network.map=world": "network.queue is one queue",
+		limited + "network.queue=100ms;network.mtu=1400":                   "",
+		limited + "network.latency=;network.map=world":                     "",
+		"network.queue=1ms":                                                "",
+	} {
+		if err := CheckNetem(parse(t, strings.Split(set, ";")...)); (err == nil) != (key == "") || err != nil && !strings.Contains(err.Error(), key) {
+			t.Errorf("with %s: %v, want %q", set, err, key)
 		}
 	}
 }
@@ -67,6 +112,21 @@ func TestParamsSurviveTheEnvironment(t *testing.T) {
 	}
 }
 
+func TestTheLargestMatrixIsPackedOrRefusedWithARemedy(t *testing.T) {
+	for step, fits := range map[time.Duration]bool{time.Millisecond / 2: true, time.Microsecond: false} {
+		s, random := parse(t), rand.New(rand.NewPCG(1, 1))
+		s.Network.Matrix = make([][]time.Duration, scenario.MaxNodes)
+		for from := range s.Network.Matrix {
+			for range scenario.MaxNodes {
+				s.Network.Matrix[from] = append(s.Network.Matrix[from], time.Duration(random.Int64N(int64(200*time.Millisecond))).Round(step))
+			}
+		}
+		if _, err := (Params{Scenario: s}).Encode(); (err == nil) != fits || err != nil && !strings.Contains(err.Error(), "whole milliseconds") {
+			t.Errorf("in steps of %v: %v", step, err)
+		}
+	}
+}
+
 func TestProbesEachDistinctRoundTrip(t *testing.T) {
 	if got := probedPeers(parse(t, "nodes=9"), 8); !slices.Equal(got, []int{0}) {
 		t.Errorf("on uniform links node 8 probes %v", got)
@@ -86,9 +146,12 @@ func TestProbesEachDistinctRoundTrip(t *testing.T) {
 
 func TestTolerance(t *testing.T) {
 	for set, want := range map[string]string{
-		"network.jitter=0ms":       "99ms 115ms",
-		"network.jitter=10ms":      "79ms 135ms",
-		"network.bandwidth=64kbit": "99ms 1.115s",
+		"network.jitter=0ms":                             "99ms 115ms",
+		"network.jitter=10ms":                            "79ms 135ms",
+		"network.bandwidth=64kbit":                       "99ms 1.115s",
+		"network.downlink=64kbit":                        "99ms 1.115s",
+		`node_classes=[{nodes=[1], bandwidth="64kbit"}]`: "99ms 1.115s",
+		`node_classes=[{nodes=[2], bandwidth="64kbit"}]`: "99ms 115ms",
 	} {
 		if got := fmt.Sprint(tolerance(parse(t, "network.latency=50ms", set), 0, 1)); got != want {
 			t.Errorf("with %s the range is %s, want %s", set, got, want)

@@ -48,6 +48,19 @@ func TestEverythingOwedArrivesThroughOverlappingFaults(t *testing.T) {
 	}
 }
 
+func TestEverythingOwedArrivesOverAThinDownlinkAndOneWayBlinks(t *testing.T) {
+	t.Parallel()
+	run := newRig(t, scenario.ICP2P, "workload.size=20kB", "workload.rate=6", "workload.rotate=true", "network.mtu=1280",
+		`node_classes=[{nodes=[2], downlink="1Mbit", queue="500ms"}]`,
+		`faults=[{kind="mute", nodes=[0], at="100ms", for="50ms", every="400ms"}, {kind="deaf", nodes=[1], at="300ms", for="200ms"}]`).succeed(t)
+	if run.Owed != 6*2 || run.Delivered != run.Owed {
+		t.Errorf("%d of %d owed were delivered, want 12", run.Delivered, run.Owed)
+	}
+	if median := run.PerNode[2].Latency.P50; median < 155 {
+		t.Errorf("node 2 got 20 kB in %v ms, which its downlink cannot carry", median)
+	}
+}
+
 func TestJunkIsNeitherDeliveredNorCorrupt(t *testing.T) {
 	t.Parallel()
 	for _, backend := range []scenario.Backend{scenario.ICP2P, scenario.GossipSubTuned} {

@@ -25,7 +25,11 @@ var (
 	durations = quoted(units.ParseDuration, FormatDuration)
 	sizes     = quoted(units.ParseSize, FormatSize)
 	nodeLists = listOf(integers)
-	matrices  = codec[[][]time.Duration]{listOf(listOf(durations)).read, formatMatrix}
+	matrices  = codec[[][]time.Duration]{listOf(listOf(quoted(parseDelay, FormatDuration))).read, formatMatrix}
+
+	rateLimits = zeroIs("unlimited", bitRates)
+	queues     = zeroIs("auto", durations)
+	mtus       = zeroIs("unlimited", integers)
 
 	messageSizes = quoted(
 		func(text string) (int, error) { n, err := units.ParseSize(text); return int(n), err },
@@ -74,7 +78,13 @@ func zeroIs[T comparable](word string, c codec[T]) codec[T] {
 		}
 		return parsed, err
 	}
-	return codec[T]{read, c.write}
+	write := func(v T) string {
+		if v == zero {
+			return quote(word)
+		}
+		return c.write(v)
+	}
+	return codec[T]{read, write}
 }
 
 // listOf refuses an empty list, because an absent one often means "all".
@@ -115,6 +125,15 @@ func formatFloat(f float64) string {
 		text += ".0"
 	}
 	return text
+}
+
+// parseDelay is quick for the delays that formatMatrix writes, since every node
+// reads up to 40,000 of them.
+func parseDelay(text string) (time.Duration, error) {
+	if d, err := time.ParseDuration(text); err == nil && FormatDuration(d) == text && d > 0 && d <= MaxLatency {
+		return d, nil
+	}
+	return units.ParseDuration(text)
 }
 
 func formatMatrix(matrix [][]time.Duration) string {

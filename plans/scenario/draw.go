@@ -9,12 +9,14 @@ import (
 const (
 	phaseDraw = iota
 	outageDraw
+	turnDraw
+	classDraw
 )
 
 // draw returns a number in [0, 1) that depends only on its arguments, so that
 // adding a node or a round leaves all other draws as they were.
 func draw(seed uint64, purpose, node, index int) float64 {
-	var input []byte
+	input := make([]byte, 0, 4*8)
 	for _, word := range []uint64{seed, uint64(purpose), uint64(node), uint64(index)} {
 		input = binary.BigEndian.AppendUint64(input, word)
 	}

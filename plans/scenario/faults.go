@@ -2,21 +2,28 @@ package scenario
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 )
 
-// Windows returns the scripted faults and the random outages, ordered by their
-// start. They may overlap: Timeline tells what that means for one node.
-func (s *Scenario) Windows(seed uint64) []Fault {
-	windows := slices.Clone(s.Faults)
+// Windows returns the scripted faults, each blink of them and the random
+// outages, ordered by their start. They may overlap: Timeline tells what that
+// means for one node.
+func (s *Scenario) Windows(seed uint64) []Fault { return s.windows(seed, s.Honest) }
+
+// windows draws random outages only for some nodes, as the draws are most of the work.
+func (s *Scenario) windows(seed uint64, drawn func(node int) bool) []Fault {
+	var windows []Fault
+	for _, f := range s.Faults {
+		for i := range s.strikes(f) {
+			windows = append(windows, f.strike(i))
+		}
+	}
 	if r := s.RandomOutages; r != nil {
+		candidates := s.nodesWhere(drawn)
 		for round := range r.rounds() {
-			struck := s.nodesWhere(func(node int) bool {
-				return s.Honest(node) && draw(seed, outageDraw, node, round) < r.Chance
-			})
-			if struck != nil {
+			struck := slices.DeleteFunc(slices.Clone(candidates), func(node int) bool { return draw(seed, outageDraw, node, round) >= r.Chance })
+			if len(struck) > 0 {
 				windows = append(windows, Fault{Kind: Outage, Nodes: struck, At: r.start(round), For: r.For})
 			}
 		}
@@ -39,6 +46,8 @@ type State struct {
 	Paused bool
 	// Cut says that the node's own link is out.
 	Cut bool
+	// Mute and Deaf say that it is out for what the node sends, or receives.
+	Mute, Deaf bool
 	// Blocked are the peers on the far side of a partition, in ascending order.
 	// Both sides of a partition list each other.
 	Blocked []int
@@ -49,52 +58,61 @@ func (st State) Healthy() bool { return st.same(State{}) }
 
 func (st State) same(other State) bool {
 	return st.Down == other.Down && st.Paused == other.Paused && st.Cut == other.Cut &&
-		slices.Equal(st.Blocked, other.Blocked)
+		st.Mute == other.Mute && st.Deaf == other.Deaf && slices.Equal(st.Blocked, other.Blocked)
 }
 
 // Timeline returns each change of node's condition in order of time. The node
 // is healthy before the first and from the last on. Where faults overlap or
 // touch, a condition lasts until the last of them ends.
 func (s *Scenario) Timeline(seed uint64, node int) []State {
-	windows := slices.DeleteFunc(s.Windows(seed), func(f Fault) bool {
-		return f.Kind != Partition && !slices.Contains(f.Nodes, node)
-	})
-	edges := map[time.Duration]bool{}
-	for _, f := range windows {
-		edges[f.At], edges[f.End()] = true, true
+	// An edge is where a fault starts (+1) or ends (-1).
+	type edge struct {
+		at     time.Duration
+		change int
+		fault  *Fault
 	}
+	var edges []edge
+	windows := s.windows(seed, func(other int) bool { return other == node && s.Honest(node) })
+	for i := range windows {
+		if f := &windows[i]; f.Kind == Partition || slices.Contains(f.Nodes, node) {
+			edges = append(edges, edge{f.At, +1, f}, edge{f.End(), -1, f})
+		}
+	}
+	slices.SortFunc(edges, func(a, b edge) int { return cmp.Compare(a.at, b.at) })
+
 	var timeline []State
 	var last State
-	for _, at := range slices.Sorted(maps.Keys(edges)) {
-		if next := s.stateAt(windows, node, at); !next.same(last) {
+	// These count the faults in force of each kind, and those that block each peer.
+	active, blocking := map[FaultKind]int{}, make([]int, s.Nodes)
+	for i, e := range edges {
+		if active[e.fault.Kind] += e.change; e.fault.Kind == Partition {
+			block(blocking, e.fault.Nodes, node, e.change)
+		}
+		if i+1 < len(edges) && edges[i+1].at == e.at {
+			continue
+		}
+		next := State{At: e.at, Down: active[Crash] > 0, Cut: active[Outage] > 0, Mute: active[Mute] > 0, Deaf: active[Deaf] > 0}
+		next.Paused = active[Pause] > 0 && !next.Down
+		if active[Partition] > 0 {
+			next.Blocked = s.nodesWhere(func(peer int) bool { return blocking[peer] > 0 })
+		}
+		if !next.same(last) {
 			timeline, last = append(timeline, next), next
 		}
 	}
 	return timeline
 }
 
-func (s *Scenario) stateAt(windows []Fault, node int, at time.Duration) State {
-	st := State{At: at}
-	blocked := make([]bool, s.Nodes)
-	for _, f := range windows {
-		if at < f.At || at >= f.End() {
-			continue
+// block adds change to the count of each peer that a partition takes from node.
+func block(blocking, partition []int, node, change int) {
+	if slices.Contains(partition, node) {
+		// That is everybody but the members.
+		for peer := range blocking {
+			blocking[peer] += change
 		}
-		switch f.Kind {
-		case Crash:
-			st.Down = true
-		case Pause:
-			st.Paused = true
-		case Outage:
-			st.Cut = true
-		case Partition:
-			inside := slices.Contains(f.Nodes, node)
-			for peer := range blocked {
-				blocked[peer] = blocked[peer] || slices.Contains(f.Nodes, peer) != inside
-			}
-		}
+		change = -change
 	}
-	st.Paused = st.Paused && !st.Down
-	st.Blocked = s.nodesWhere(func(peer int) bool { return blocked[peer] })
-	return st
+	for _, peer := range partition {
+		blocking[peer] += change
+	}
 }

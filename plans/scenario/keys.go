@@ -30,7 +30,8 @@ func knownKeys() map[string][]string {
 	keys := map[string][]string{}
 	for table, fields := range map[string][]field{
 		"":               new(Scenario).fields(),
-		networkKey:       new(Network).fields(),
+		networkKey:       append(new(Network).fields(), new(matrixSource).fields()...),
+		nodeClassesKey:   new(NodeClass).fields(Access{}, nil),
 		workloadKey:      new(Workload).fields(),
 		sideWorkloadKey:  new(Workload).sideFields(),
 		poolKey:          new(Pool).fields(Limits{}, false),
@@ -49,7 +50,7 @@ func knownKeys() map[string][]string {
 
 // tables returns those whose keys are fixed. A variant has its backend's.
 func tables() []string {
-	return []string{networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey, sweepKey}
+	return []string{networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey, sweepKey, nodeClassesKey}
 }
 
 func knownKey(path []string) bool {

@@ -33,6 +33,24 @@ const (
 	// MaxVariants is far more than one figure can tell apart.
 	MaxVariants = 64
 
+	// maxMatrixFileBytes fits MaxNodes sites with every digit of a float, in UTF-16.
+	maxMatrixFileBytes = 4 << 20
+	// maxWeight keeps the sum of the sites' weights within 32 bits.
+	maxWeight = 10_000_000
+	// maxNodeClasses is more kinds of link than a result can be traced to.
+	maxNodeClasses = 32
+	// maxQueue is longer than the most bloated buffer, and maxQueueBytes is what
+	// a shaper holds.
+	maxQueue      = 10 * time.Second
+	maxQueueBytes = 256 << 20
+	// minMTU carries the 1,200 bytes that QUIC needs of a path, over IPv4.
+	minMTU = 1228
+	maxMTU = 65535
+	// maxBlinks bounds the blinks of all faults together. minBlink is the least
+	// time down or up, and leaves a shaper time to make the change.
+	maxBlinks = 2000
+	minBlink  = 10 * time.Millisecond
+
 	// maxNameLength leaves room for a backend and a seed in a file name.
 	maxNameLength = 64
 	// maxLineLength bounds a description and the value of a setting.

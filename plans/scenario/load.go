@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 )
@@ -74,7 +75,7 @@ func Builtin(name string, options Options) (*Scenario, error) {
 		delete(document.table, string(other))
 	}
 	document.table["scale"] = value{text: string(scale)}
-	return resolve(name, document, options.Set)
+	return resolve(name, document, options.Set, ".")
 }
 
 // Load returns the built-in scenario of that name, or else reads the file at
@@ -83,7 +84,7 @@ func Load(nameOrPath string, options Options) (*Scenario, error) {
 	if slices.Contains(Names(), nameOrPath) {
 		return Builtin(nameOrPath, options)
 	}
-	data, err := readLimited(nameOrPath)
+	data, err := readLimited(nameOrPath, MaxFileBytes)
 	var pathError *fs.PathError
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && !strings.ContainsAny(nameOrPath, `./\`):
@@ -95,15 +96,15 @@ func Load(nameOrPath string, options Options) (*Scenario, error) {
 	case options.Scale != "":
 		return nil, fmt.Errorf("%s: --scale applies only to built-in scenarios; edit the file or use --set", printable(nameOrPath))
 	}
-	return Parse(nameOrPath, data, options.Set...)
+	return parse(nameOrPath, data, options.Set, folder(filepath.Dir(nameOrPath)))
 }
 
-// readLimited reads one byte more than Parse accepts, whatever the file's kind.
-func readLimited(path string) ([]byte, error) {
+// readLimited reads one byte more than the limit, whatever the file's kind.
+func readLimited(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, MaxFileBytes+1))
+	return io.ReadAll(io.LimitReader(file, limit+1))
 }

@@ -76,16 +76,20 @@ func (s *Scenario) workloadBytes(b keeper) float64 {
 	var total float64
 	for _, w := range s.Classes() {
 		senders := float64(s.senderCount(w))
-		total += senders * s.cachedBytes(b, w.peakRate(), w.Size)
+		streams := senders
+		if w.Rotate {
+			streams = 1
+		}
+		total += streams * s.cachedBytes(b, w.peakRate(), w.Size)
 		if !b.pools {
 			continue
 		}
 		// A node keeps the bodies in its own table, and mirrors its peers' tables.
-		held, tables := s.live(w), senders
+		held, tables := s.live(s.PerSender(w)), senders
 		if w.Relay {
 			held, tables = held*senders, float64(s.Nodes)
 		}
-		total += min(held, float64(s.Limits().Slots)) * (float64(w.Size) + tables*entryBytes)
+		total += min(max(held, 1), float64(s.Limits().Slots)) * (float64(w.Size) + tables*entryBytes)
 	}
 	return total
 }

@@ -10,13 +10,18 @@ import (
 
 // Parse reads a scenario from the contents of a TOML file, applies overrides of
 // the form KEY=VALUE, fills in defaults and validates the result. source names
-// the file in errors, and names the scenario if the file does not.
+// the file in errors, and names the scenario if the file does not. Parse opens
+// no file, so it refuses network.matrix_file, which takes Load.
 func Parse(source string, data []byte, set ...string) (*Scenario, error) {
+	return parse(source, data, set, noFolder)
+}
+
+func parse(source string, data []byte, set []string, in folder) (*Scenario, error) {
 	document, err := parseFile(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", printable(source), err)
 	}
-	return resolve(source, document, set)
+	return resolve(source, document, set, in)
 }
 
 // ParseRecorded reads the scenario in an output folder. The program that wrote
@@ -26,7 +31,7 @@ func ParseRecorded(source string, data []byte) (*Scenario, error) {
 	s := newScenario(source)
 	document, err := parseFile(data)
 	if err == nil {
-		err = s.read(document)
+		err = s.read(document, noFolder)
 	}
 	if err == nil {
 		err = s.checkExperiment()
@@ -49,14 +54,18 @@ func parseFile(data []byte) (value, error) {
 	return document, err
 }
 
-func resolve(source string, document value, set []string) (*Scenario, error) {
+func resolve(source string, document value, set []string, in folder) (*Scenario, error) {
 	for _, override := range set {
 		if err := document.override(override); err != nil {
 			return nil, fmt.Errorf("%s: --set %s: %w", printable(source), printable(override), err)
 		}
 	}
+	if in != noFolder && blame(matrixFileKey, set) != "" {
+		// A path on the command line means what it does to the shell.
+		in = "."
+	}
 	s := newScenario(source)
-	err := s.read(document)
+	err := s.read(document, in)
 	if err == nil {
 		err = s.settleBackends()
 	}
@@ -85,7 +94,7 @@ func nameOf(source string) string {
 	return name
 }
 
-func (s *Scenario) read(document value) error {
+func (s *Scenario) read(document value, in folder) error {
 	if err := cmp.Or(checkFormat(document), checkKeys(document)); err != nil {
 		return err
 	}
@@ -97,6 +106,13 @@ func (s *Scenario) read(document value) error {
 		s.Network.Latency = defaultLatency
 	}
 	r.section(document, networkKey, s.Network.fields())
+	if r.err == nil && network.table != nil {
+		r.err = s.readMatrix(network, in)
+	}
+	for i, item := range r.items(document, nodeClassesKey) {
+		s.NodeClasses = append(s.NodeClasses, NodeClass{Access: s.Network.access()})
+		r.table(itemKey(nodeClassesKey, i), item, s.NodeClasses[i].fields(Access{}, nil))
+	}
 	s.Workload.Push = true
 	r.section(document, workloadKey, s.Workload.fields())
 	if _, ok := document.table[sideWorkloadKey]; ok {

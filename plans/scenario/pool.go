@@ -26,6 +26,7 @@ func (s *Scenario) Limits() Limits {
 	var slots, bytes float64
 	var largest int
 	for _, w := range s.Classes() {
+		w = s.PerSender(w)
 		// Twice what is live, because aborts can run late.
 		held := math.Ceil(min(2*s.live(w), w.messages(s.Duration))) + 1
 		if w.Relay {

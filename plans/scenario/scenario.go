@@ -33,7 +33,13 @@ type Scenario struct {
 	// Drain is the longest wait for stragglers afterwards.
 	Drain time.Duration
 
-	Network  Network
+	Network Network
+	// NodeClasses are the nodes whose own links differ from the Network's.
+	NodeClasses []NodeClass
+	// MatrixFile is the CSV file from which Load took Network.Matrix, as it was
+	// read, or nil. It is only for the record, and TOML leaves it out.
+	MatrixFile []byte
+
 	Workload Workload
 	// SideWorkload is a second class of messages, or nil.
 	SideWorkload *Workload
@@ -47,7 +53,8 @@ type Scenario struct {
 	Sweep *Sweep
 }
 
-// A Network describes the links. Scenario.Link gives the result for one pair.
+// A Network describes the links. Scenario.Link gives the result for one pair,
+// and Scenario.Access for one node.
 type Network struct {
 	// Latency is the one-way delay, unless there is a Matrix.
 	Latency time.Duration
@@ -56,9 +63,15 @@ type Network struct {
 	Loss float64
 	// Bandwidth limits what each node sends in total. Zero is unlimited.
 	Bandwidth BitRate
+	// Downlink, Queue and MTU are as in Access.
+	Downlink BitRate
+	Queue    time.Duration
+	MTU      int
 	// Matrix holds one-way delays from site to site. Node i is at site
 	// i mod len(Matrix), so a matrix with a row per node sets every pair.
 	Matrix [][]time.Duration
+	// Weights, unless nil, place the nodes at the sites in these proportions instead.
+	Weights []int
 	// SlowNodes receive at most SlowBandwidth from each of their peers.
 	SlowNodes     []int
 	SlowBandwidth BitRate
@@ -73,6 +86,9 @@ type Workload struct {
 	Size int
 	// Rate is the number of messages a second from each sender.
 	Rate float64
+	// Rotate makes the senders take turns, and Rate and RampTo those of all of
+	// them together. Scenario.PerSender gives one sender's part.
+	Rotate bool
 	// RampTo is the rate at the end of production, reached in a straight line
 	// from Rate. Zero keeps the rate constant.
 	RampTo float64
@@ -115,6 +131,9 @@ const (
 	Pause FaultKind = "pause"
 	// Partition cuts the nodes off from the rest, but not from each other.
 	Partition FaultKind = "partition"
+	// Mute drops what the node sends, and Deaf what is sent to it.
+	Mute FaultKind = "mute"
+	Deaf FaultKind = "deaf"
 )
 
 // A Fault strikes Nodes from At until At+For.
@@ -123,9 +142,13 @@ type Fault struct {
 	Nodes []int
 	At    time.Duration
 	For   time.Duration
+	// Every, unless zero, makes a link blink: the fault comes again with this
+	// period before Until, which is the end of production if zero. In Windows
+	// each blink is a fault of its own.
+	Every, Until time.Duration
 }
 
-// End returns the time at which the fault is over.
+// End returns the time at which the fault, or its first blink, is over.
 func (f Fault) End() time.Duration { return f.At + f.For }
 
 // RandomOutages gives every honest node a Chance of an outage of length For at

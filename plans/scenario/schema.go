@@ -31,6 +31,7 @@ func (f field) otherwise(derived string) field { f.derived = derived; return f }
 // The tables of a scenario file.
 const (
 	networkKey       = "network"
+	nodeClassesKey   = "node_classes"
 	workloadKey      = "workload"
 	sideWorkloadKey  = "side_workload"
 	poolKey          = "pool"
@@ -59,9 +60,13 @@ func (n *Network) fields() []field {
 	return []field{
 		bind("latency", &n.Latency, durations).onlyIf(len(n.Matrix) == 0),
 		bind("matrix", &n.Matrix, matrices).onlyIf(len(n.Matrix) > 0),
+		bind("weights", &n.Weights, listOf(integers)).onlyIf(n.Weights != nil),
 		bind("jitter", &n.Jitter, durations),
 		bind("loss", &n.Loss, fractions),
-		bind("bandwidth", &n.Bandwidth, zeroIs("unlimited", bitRates)).onlyIf(n.Bandwidth != 0).otherwise(`"unlimited"`),
+		bind("bandwidth", &n.Bandwidth, rateLimits).onlyIf(n.Bandwidth != 0).otherwise(`"unlimited"`),
+		bind("downlink", &n.Downlink, rateLimits).onlyIf(n.Downlink != 0),
+		bind("queue", &n.Queue, queues).onlyIf(n.Queue != 0),
+		bind("mtu", &n.MTU, mtus).onlyIf(n.MTU != 0),
 		bind("slow_nodes", &n.SlowNodes, nodeLists).onlyIf(len(n.SlowNodes) > 0),
 		bind("slow_bandwidth", &n.SlowBandwidth, bitRates).onlyIf(n.SlowBandwidth != 0),
 	}
@@ -74,6 +79,7 @@ func (w *Workload) sideFields() []field {
 		bind("rate", &w.Rate, rates).needed(),
 		bind("ramp_to", &w.RampTo, zeroIs("constant", rates)).onlyIf(w.RampTo != 0),
 		bind("senders", &w.Senders, nodeLists).onlyIf(w.Senders != nil),
+		bind("rotate", &w.Rotate, booleans).onlyIf(w.Rotate),
 		bind("lifetime", &w.Lifetime, zeroIs("never", durations)).onlyIf(w.Lifetime != 0).otherwise(`"never"`),
 		bind("push", &w.Push, booleans),
 	}
@@ -98,7 +104,7 @@ func (p *Pool) fields(limits Limits, persistent bool) []field {
 	}
 }
 
-func faultKinds() []FaultKind { return []FaultKind{Crash, Outage, Pause, Partition} }
+func faultKinds() []FaultKind { return []FaultKind{Crash, Outage, Pause, Partition, Mute, Deaf} }
 
 func (f *Fault) fields() []field {
 	return []field{
@@ -106,6 +112,8 @@ func (f *Fault) fields() []field {
 		bind("nodes", &f.Nodes, nodeLists).needed(),
 		bind("at", &f.At, durations).needed(),
 		bind("for", &f.For, durations).needed(),
+		bind("every", &f.Every, zeroIs("never", durations)).onlyIf(f.Every != 0),
+		bind("until", &f.Until, zeroIs("end", durations)).onlyIf(f.Until != 0),
 	}
 }
 

@@ -37,7 +37,10 @@ func (s *Scenario) Sends(seed uint64, node int) iter.Seq[Send] {
 		var cursors []*cursor
 		for class, w := range s.Classes() {
 			if s.sendsOn(w, node) {
-				c := &cursor{Workload: w, class: class, phase: draw(seed, phaseDraw, node, class)}
+				c := &cursor{Workload: s.PerSender(w), class: class, phase: draw(seed, phaseDraw, node, class)}
+				if w.Rotate {
+					c.phase = s.turn(seed, w, class, node)
+				}
 				c.advance(s.Duration)
 				cursors = append(cursors, c)
 			}
@@ -96,14 +99,16 @@ func (s *Scenario) Senders() []int {
 
 // RateAt returns the rate of each sender of the main workload at time t of
 // production.
-func (s *Scenario) RateAt(t time.Duration) float64 { return s.Workload.rateAt(t, s.Duration) }
+func (s *Scenario) RateAt(t time.Duration) float64 {
+	return s.PerSender(s.Workload).rateAt(t, s.Duration)
+}
 
 // OfferedAt returns the payload bytes a second that all senders together offer
 // at time t of production. Every other honest node should receive each byte.
 func (s *Scenario) OfferedAt(t time.Duration) float64 {
 	var total float64
 	for _, w := range s.Classes() {
-		total += w.rateAt(t, s.Duration) * float64(w.Size) * float64(s.senderCount(w))
+		total += s.PerSender(w).rateAt(t, s.Duration) * float64(w.Size) * float64(s.senderCount(w))
 	}
 	return total
 }

@@ -19,14 +19,23 @@ func decodeText(data []byte) (string, error) {
 	if len(data) > MaxFileBytes {
 		return "", fmt.Errorf("the file is larger than the limit of %s", FormatSize(MaxFileBytes))
 	}
+	text, ok := plainText(data)
+	if !ok {
+		return "", errors.New("this is not a text file; a scenario is TOML in UTF-8 or UTF-16")
+	}
+	return text, nil
+}
+
+// plainText does the work of decodeText, and reports false if data is not text.
+func plainText(data []byte) (string, bool) {
 	decoded, err := encodingOf(data).NewDecoder().Bytes(data)
 	if err != nil || bytes.IndexByte(decoded, 0) >= 0 {
-		return "", errors.New("this is not a text file; a scenario is TOML in UTF-8 or UTF-16")
+		return "", false
 	}
 	// Tools that convert a file sometimes add a second byte-order mark.
 	text := strings.TrimLeft(string(decoded), "\ufeff")
 	// No-break spaces come with text that was copied from a web page.
-	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u00a0", " ", "\u202f", " ").Replace(text), nil
+	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u00a0", " ", "\u202f", " ").Replace(text), true
 }
 
 // encodingOf goes by the byte-order mark, or else by the zero bytes that pad

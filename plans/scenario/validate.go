@@ -22,8 +22,8 @@ func (s *Scenario) Validate() error {
 func (s *Scenario) checkExperiment() error {
 	// Each check relies on those before it.
 	for _, check := range []func() error{
-		s.checkTop, s.checkSweep, s.checkNames, s.checkAttackers, s.checkNetwork,
-		s.checkWorkloads, s.checkPool, s.checkFaults, s.checkRandomOutages,
+		s.checkTop, s.checkSweep, s.checkNames, s.checkAttackers, s.checkSites, s.checkNetwork, s.checkNodeClasses,
+		s.checkWorkloads, s.checkPool, s.checkFaults, s.checkBlinks, s.checkRandomOutages,
 	} {
 		if err := check(); err != nil {
 			return err
@@ -64,27 +64,7 @@ func (s *Scenario) checkAttackers() error {
 
 func (s *Scenario) checkNetwork() error {
 	n := s.Network
-	shortest := n.Latency
-	if len(n.Matrix) > 0 {
-		shortest = MaxLatency
-	}
-	if len(n.Matrix) > MaxNodes {
-		return failure("network.matrix", fmt.Sprintf("%d rows are above the limit of %d", len(n.Matrix), MaxNodes))
-	}
-	for i, row := range n.Matrix {
-		if len(row) != len(n.Matrix) {
-			return failure("network.matrix", fmt.Sprintf("the matrix must be square, but it has %d rows and row %d has %d values", len(n.Matrix), i, len(row)))
-		}
-		for j, latency := range row {
-			if err := checkTime(fmt.Sprintf("network.matrix.%d.%d", i, j), latency, 0, MaxLatency); err != nil {
-				return err
-			}
-			// The diagonal counts only for a site with two nodes.
-			if i != j || i+len(n.Matrix) < s.Nodes {
-				shortest = min(shortest, latency)
-			}
-		}
-	}
+	shortest := s.shortestLatency()
 	slow := len(n.SlowNodes) > 0
 	return cmp.Or(
 		unless(len(n.Matrix) == 0 || n.Latency == 0, "network.latency", "network.matrix sets the latencies too; remove one of them"),
@@ -92,7 +72,7 @@ func (s *Scenario) checkNetwork() error {
 		checkTime("network.jitter", n.Jitter, 0, MaxLatency),
 		unless(n.Jitter <= shortest, "network.jitter", "must not exceed the latency of "+FormatDuration(shortest)+", since no packet can arrive before it was sent"),
 		unless(n.Loss >= 0 && n.Loss < 1, "network.loss", units.FormatNumber(n.Loss)+` is not a fraction from 0 to below 1; for one packet in a hundred, write 0.01 or "1%"`),
-		optional(n.Bandwidth != 0, checkBandwidth("network.bandwidth", n.Bandwidth)),
+		n.access().check(networkKey),
 		unless(slow == (n.SlowBandwidth != 0), "network.slow_bandwidth", "this key and network.slow_nodes need each other"),
 		optional(slow, s.checkNodes("network.slow_nodes", n.SlowNodes)),
 		optional(slow, checkBandwidth("network.slow_bandwidth", n.SlowBandwidth)),
@@ -102,7 +82,10 @@ func (s *Scenario) checkNetwork() error {
 func (s *Scenario) checkWorkloads() error {
 	for class, w := range s.Classes() {
 		key := []string{workloadKey, sideWorkloadKey}[class]
-		count := w.messages(s.Duration)
+		count, who := w.messages(s.Duration), "a node"
+		if w.Rotate {
+			who = "the group"
+		}
 		if err := cmp.Or(
 			checkSize(key+".size", w.Size),
 			checkRate(key+".rate", w.Rate),
@@ -110,8 +93,8 @@ func (s *Scenario) checkWorkloads() error {
 			optional(w.Lifetime != 0, checkTime(key+".lifetime", w.Lifetime, time.Millisecond, MaxDuration)),
 			optional(w.Senders != nil, s.checkHonest(key+".senders", w.Senders)),
 			unless(w.Relay == s.Workload.Relay, key, "both workloads must agree on relay"),
-			unless(count >= 1-1e-9, key+".rate", "a node would send less than one message in "+FormatDuration(s.Duration)+"; raise the rate or the duration"),
-			unless(count <= MaxMessages, key+".rate", fmt.Sprintf("a node would send %.0f messages, above the limit of %d", count, MaxMessages)),
+			unless(count >= 1-1e-9, key+".rate", who+" would send less than one message in "+FormatDuration(s.Duration)+"; raise the rate or the duration"),
+			unless(count <= MaxMessages, key+".rate", fmt.Sprintf("%s would send %.0f messages, above the limit of %d", who, count, MaxMessages)),
 		); err != nil {
 			return err
 		}

@@ -89,7 +89,7 @@ func TestOverrides(t *testing.T) {
 		"faults.0.kind=Pause", "faults[0].nodes=1, 2", "faults.0.at=1s", "faults.0.for=2s", "network.bandwidth=unlimited")
 	equal(t, "texts", []string{s.Name, s.Description}, []string{"a b", "a=b, c"})
 	equal(t, "limits, derived afterwards", s.Limits(), Limits{Slots: 101, Bytes: 101e6, MessageBytes: 1e6})
-	equal(t, "faults", s.Faults, []Fault{{Pause, []int{1, 2}, time.Second, 2 * time.Second}})
+	equal(t, "faults", s.Faults, []Fault{{Kind: Pause, Nodes: []int{1, 2}, At: time.Second, For: 2 * time.Second}})
 
 	for _, remove := range []string{"faults=", "faults=[]", "faults.0="} {
 		s, err := Parse("x.toml", fixture(t, "example.toml"), remove, "workload.lifetime=", "pool.slots=")

@@ -23,6 +23,9 @@ func (s *Scenario) TOML() []byte {
 	}
 	table("", s.fields())
 	table(networkKey, s.Network.fields())
+	for i, members := range s.members() {
+		table("["+nodeClassesKey+"]", s.NodeClasses[i].fields(s.Network.access(), members))
+	}
 	table(workloadKey, s.Workload.fields())
 	if s.SideWorkload != nil {
 		table(sideWorkloadKey, s.SideWorkload.sideFields())

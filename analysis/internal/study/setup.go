@@ -22,7 +22,7 @@ func (e *Experiment) Setup() string {
 		parts = append(parts, describeWorkload(w))
 	}
 	parts = append(parts, "for "+span(s.Duration), describeNetwork(s.Network))
-	return strings.Join(slices.Concat([]string{strings.Join(parts, ", ")}, describeFaults(s), describeAttacks(s)), "; ")
+	return strings.Join(slices.Concat([]string{strings.Join(parts, ", ")}, describeClasses(s), describeFaults(s), describeAttacks(s)), "; ")
 }
 
 func number(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
@@ -50,6 +50,9 @@ func describeWorkload(w scenario.Workload) string {
 	if w.Senders != nil {
 		d += " from " + text.Nodes(w.Senders)
 	}
+	if w.Rotate {
+		d += " in all, sent in turns"
+	}
 	if !w.Push {
 		d += ", by advert"
 	}
@@ -73,8 +76,8 @@ func describeNetwork(n scenario.Network) string {
 	if n.Loss > 0 {
 		d += fmt.Sprintf(", %.4g%% packet loss", n.Loss*100)
 	}
-	if n.Bandwidth > 0 {
-		d += ", " + bitRate(n.Bandwidth)
+	for _, part := range describeAccess(accessOf(n), scenario.Access{}) {
+		d += ", " + part
 	}
 	if len(n.SlowNodes) > 0 {
 		d += fmt.Sprintf(", %s towards %s", bitRate(n.SlowBandwidth), text.Nodes(n.SlowNodes))
@@ -82,10 +85,61 @@ func describeNetwork(n scenario.Network) string {
 	return d
 }
 
+func accessOf(n scenario.Network) scenario.Access {
+	return scenario.Access{Bandwidth: n.Bandwidth, Downlink: n.Downlink, Queue: n.Queue, MTU: n.MTU}
+}
+
+// describeAccess names the ways in which a node's link differs from the usual one.
+func describeAccess(a, usual scenario.Access) (parts []string) {
+	add := func(differs, set bool, value, unset string) {
+		if differs && set {
+			parts = append(parts, value)
+		} else if differs {
+			parts = append(parts, unset)
+		}
+	}
+	up := ""
+	if a.Downlink != 0 || usual.Downlink != 0 {
+		up = " up"
+	}
+	add(a.Bandwidth != usual.Bandwidth, a.Bandwidth != 0, bitRate(a.Bandwidth)+up, "an unlimited uplink")
+	add(a.Downlink != usual.Downlink, a.Downlink != 0, bitRate(a.Downlink)+" down", "an unlimited downlink")
+	add(a.Queue != usual.Queue, a.Queue != 0, "a queue of "+span(a.Queue), "a queue of one round trip")
+	add(a.MTU != usual.MTU, a.MTU != 0, fmt.Sprint("an MTU of ", a.MTU), "no limit on packet size")
+	return parts
+}
+
+func describeClasses(s *scenario.Scenario) (parts []string) {
+	for _, c := range s.NodeClasses {
+		who := fmt.Sprintf("%.4g%% of the nodes", 100*c.Share)
+		if c.Nodes != nil {
+			who = text.Nodes(c.Nodes)
+		}
+		if differences := describeAccess(c.Access, accessOf(s.Network)); differences != nil {
+			parts = append(parts, who+" with "+strings.Join(differences, ", "))
+		}
+	}
+	if len(parts) > mostListed {
+		parts = []string{fmt.Sprintf("%d classes of nodes with links of their own", len(parts))}
+	}
+	return parts
+}
+
 func describeFaults(s *scenario.Scenario) []string {
 	var parts []string
 	for _, f := range s.Faults {
-		parts = append(parts, fmt.Sprintf("%s of %s for %s", f.Kind, text.Nodes(f.Nodes), span(f.For)))
+		what := string(f.Kind) + " of"
+		switch f.Kind {
+		case scenario.Mute:
+			what = "no packets from"
+		case scenario.Deaf:
+			what = "no packets to"
+		}
+		d := fmt.Sprintf("%s %s for %s", what, text.Nodes(f.Nodes), span(f.For))
+		if f.Every != 0 {
+			d += " in every " + span(f.Every)
+		}
+		parts = append(parts, d)
 	}
 	if len(parts) > mostListed {
 		parts = []string{fmt.Sprintf("%d faults", len(parts))}

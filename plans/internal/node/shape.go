@@ -18,11 +18,24 @@ func Paths(s *scenario.Scenario, group []Peer, from int) map[netip.AddrPort]scen
 	return paths
 }
 
-// Shape returns paths and a node's bandwidth in the form that tc takes.
-func Shape(paths map[netip.AddrPort]scenario.Link, bandwidth scenario.BitRate, seed uint64) tc.Shape {
-	shape := tc.Shape{Paths: make(map[netip.AddrPort]tc.Path, len(paths)), Rate: int64(bandwidth), Seed: seed}
+// Shape returns paths and a node's own link in the form that tc takes.
+func Shape(paths map[netip.AddrPort]scenario.Link, access scenario.Access, seed uint64) tc.Shape {
+	shape := tc.Shape{
+		Paths: make(map[netip.AddrPort]tc.Path, len(paths)),
+		Rate:  int64(access.Bandwidth), Downlink: int64(access.Downlink), Queue: access.Queue, Seed: seed,
+	}
 	for addr, link := range paths {
-		shape.Paths[addr] = tc.Path{Delay: link.Latency, Jitter: link.Jitter, Loss: link.Loss, Rate: int64(link.Bandwidth)}
+		shape.Paths[addr] = tc.Path{Delay: link.Latency, Jitter: link.Jitter, Loss: link.Loss, Rate: int64(link.Bandwidth), MTU: link.MTU}
+	}
+	return shape
+}
+
+// onlyMTUs returns what is left to a node's socket when its link is shaped from
+// outside. The kernel sees whole GSO batches there, and not their packets.
+func onlyMTUs(paths map[netip.AddrPort]scenario.Link) tc.Shape {
+	shape := tc.Shape{Paths: make(map[netip.AddrPort]tc.Path, len(paths))}
+	for addr, link := range paths {
+		shape.Paths[addr] = tc.Path{MTU: link.MTU}
 	}
 	return shape
 }

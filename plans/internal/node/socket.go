@@ -38,11 +38,15 @@ func (ownProcess) socket() (*tc.Conn, error) {
 
 func (n *node) openSocket() (*tc.Conn, error) {
 	conn, err := n.home.socket()
-	if err != nil || !n.Shape {
-		return conn, err
+	if err != nil {
+		return nil, err
+	}
+	paths := Paths(n.scenario, n.Group, n.Node)
+	if !n.Shape {
+		return conn, conn.SetShape(onlyMTUs(paths))
 	}
 	conn.SetCut(Addrs(n.Group, n.Cut))
 	// Each node and incarnation loses packets of its own.
 	seed := n.Seed ^ uint64(n.Node+1)<<48 ^ uint64(n.Incarnation)<<32
-	return conn, conn.SetShape(Shape(Paths(n.scenario, n.Group, n.Node), n.scenario.Network.Bandwidth, seed))
+	return conn, conn.SetShape(Shape(paths, n.scenario.Access(n.Node), seed))
 }

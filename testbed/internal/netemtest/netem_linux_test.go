@@ -69,19 +69,26 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func compare(t *testing.T, rootless bool, shaper string, backends ...string) {
-	cmd := slotcast(t, rootless, "--shaper", shaper, "--backends", strings.Join(backends, ","))
-	if output, err := cmd.CombinedOutput(); err != nil {
+// finish returns the runs of a command that succeeds, and what it printed.
+func finish(t *testing.T, cmd *exec.Cmd) ([]run, string) {
+	t.Helper()
+	output, err := cmd.CombinedOutput()
+	if err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	text, err := os.ReadFile(filepath.Join(cmd.Dir, "out", "summary.json"))
 	must(t, err)
 	var summary struct{ Runs []run }
 	must(t, json.Unmarshal(text, &summary))
-	if len(summary.Runs) != len(backends) {
-		t.Fatalf("%d runs, want %d", len(summary.Runs), len(backends))
+	return summary.Runs, string(output)
+}
+
+func compare(t *testing.T, rootless bool, shaper string, backends ...string) {
+	runs, _ := finish(t, slotcast(t, rootless, "--shaper", shaper, "--backends", strings.Join(backends, ",")))
+	if len(runs) != len(backends) {
+		t.Fatalf("%d runs, want %d", len(runs), len(backends))
 	}
-	for _, r := range summary.Runs {
+	for _, r := range runs {
 		t.Logf("%+v", r)
 		if r.Shaper != "netem" || r.RTT < 100 || r.RTT > 115 {
 			t.Errorf("%s: a round trip of %v ms through %s, want 100 to 115 through netem", r.Backend, r.RTT, r.Shaper)
@@ -99,6 +106,33 @@ func compare(t *testing.T, rootless bool, shaper string, backends ...string) {
 func TestComparison(t *testing.T) { compare(t, false, "netem", "icp2p", "gossipsub") }
 
 func TestAutoTakesNetemWithoutRoot(t *testing.T) { compare(t, true, "auto", "icp2p") }
+
+// Node 0 alone sends, over an uplink of its own, while its link blinks one way.
+func TestClassesQueuesMTUsAndBlinks(t *testing.T) {
+	runs, _ := finish(t, slotcast(t, false, "--shaper", "netem", "--backends", "icp2p",
+		"--set", "duration=4s", "--set", "workload.senders=0", "--set", "workload.size=20kB", "--set", "network.mtu=1280",
+		"--set", `node_classes=[{nodes=[0], bandwidth="500kbit", queue="1s"}]`,
+		"--set", `faults=[{kind="mute", nodes=[0], at="0s", for="1500ms", every="2s"}]`))
+	r := runs[0]
+	if r.Shaper != "netem" || r.Owed != 4*2 || r.Delivered != r.Owed {
+		t.Errorf("%+v, want all 8 delivered through netem", r)
+	}
+	// One copy takes 320 ms. Of two, the later ends 640 ms after the link is back.
+	if r.Latency.P50 < 320+50 || r.Latency.Max < 500+640 {
+		t.Errorf("latency %+v, want the time on the uplink, and a wait for a blink to end", r.Latency)
+	}
+}
+
+func TestDownlinkIsRefusedByNetemAndLeftToTheSocketByAuto(t *testing.T) {
+	args := []string{"--backends", "icp2p", "--set", "network.downlink=10Mbit", "--set", "duration=1s", "--set", "faults=[]"}
+	refused := slotcast(t, false, append(args, "--shaper", "netem")...)
+	if output, _ := refused.CombinedOutput(); refused.ProcessState.ExitCode() != 2 || !strings.Contains(string(output), "network.downlink") {
+		t.Errorf("status %d, want 2 and the key:\n%s", refused.ProcessState.ExitCode(), output)
+	}
+	if runs, output := finish(t, slotcast(t, false, args...)); runs[0].Shaper != "socket" || !strings.Contains(output, "network.downlink") {
+		t.Errorf("%+v, want the socket shaper and the reason:\n%s", runs[0], output)
+	}
+}
 
 // namespaces returns the network namespaces of all processes that run the binary.
 func namespaces(binary string) []string {

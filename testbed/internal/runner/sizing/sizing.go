@@ -78,6 +78,8 @@ func LoadOf(s *scenario.Scenario, name scenario.Backend) Load {
 	}
 	peers := float64(len(s.HonestNodes()) - 1)
 	for _, w := range s.Classes() {
+		// Senders that take turns count at their mean rate.
+		w = s.PerSender(w)
 		rate, senders := max(w.Rate, w.RampTo), peers
 		if w.Senders != nil {
 			senders = min(peers, float64(len(w.Senders)))

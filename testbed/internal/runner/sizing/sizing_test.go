@@ -26,6 +26,8 @@ func TestLoadCountsRelaysAndLoneSenders(t *testing.T) {
 		{scenario.ICP2P, []string{relay}, direct, 100, 100},
 		{scenario.ICP2P, []string{relay, advert}, direct, 100, 10},
 		{scenario.ICP2P, []string{relay, lone}, direct, 10, 10},
+		{scenario.ICP2P, []string{"workload.rotate=true", "workload.senders=0,1"}, direct, 5, 5},
+		{scenario.GossipSub, []string{"workload.rotate=true", "workload.senders=0,1"}, mesh, 1, 1},
 		{scenario.QUICFloor, []string{relay, advert}, direct, 100, 100},
 		{scenario.GossipSubDirect, []string{relay}, direct, 10, 10},
 		{scenario.GossipSub, []string{relay}, mesh, 10, 10},

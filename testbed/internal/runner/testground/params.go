@@ -41,6 +41,8 @@ type settings struct {
 	instance.Params
 	wait  time.Duration
 	check bool
+	// note says why auto did not take a sidecar that is there.
+	note string
 }
 
 func readSettings(env syncsvc.Env) (settings, error) {
@@ -74,6 +76,9 @@ func readSettings(env syncsvc.Env) (settings, error) {
 		return settings{}, err
 	}
 	s.Shaper, err = chooseShaper(values["shaper"], env.Sidecar, s.Scenario)
+	if values["shaper"] == instance.ShaperAuto && env.Sidecar && s.Shaper == instance.ShaperSocket {
+		s.note = "links are shaped by the socket shaper, since the sidecar cannot serve: " + sidecarLacks(s.Scenario)
+	}
 	return s, cmp.Or(err, s.Scenario.Supports(s.Backend))
 }
 
@@ -97,11 +102,9 @@ func loadScenario(env syncsvc.Env, scale, overrides string) (*scenario.Scenario,
 }
 
 func chooseShaper(asked string, hasSidecar bool, s *scenario.Scenario) (string, error) {
-	obstacle := ""
+	obstacle := sidecarLacks(s)
 	if !hasSidecar {
 		obstacle = "this runner has none"
-	} else if !s.UniformLinks() {
-		obstacle = "it shapes all of a node's paths alike, and this scenario's differ"
 	}
 	switch {
 	case asked != instance.ShaperAuto && asked != instance.ShaperSocket && asked != shaperSidecar:

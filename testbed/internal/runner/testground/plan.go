@@ -36,6 +36,9 @@ func Run(ctx context.Context, env syncsvc.Env, stdout io.Writer) error {
 		return errors.Join(err, failEarly(ctx, env, stdout, err))
 	}
 	config := instance.Config{Env: env, Params: s.Params, Stdout: stdout, Arrival: s.wait}
+	if s.note != "" {
+		_ = syncsvc.MessageEvent(s.note).Print(stdout) // The outcome will not be heard either.
+	}
 	if s.Shaper == shaperSidecar {
 		if warning := queueWarning(s.Scenario, s.Backend); warning != "" {
 			_ = syncsvc.MessageEvent(warning).Print(stdout) // The outcome will not be heard either.

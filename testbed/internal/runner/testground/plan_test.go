@@ -186,6 +186,31 @@ func TestSettings(t *testing.T) {
 	}
 }
 
+func TestWhatTheSidecarLacksIsNamed(t *testing.T) {
+	const fault = `faults=[{nodes=[1], at="1s", `
+	for overrides, key := range map[string]string{
+		"network.downlink=10Mbit":                                 "network.downlink",
+		`node_classes=[{share=0.5, downlink="10Mbit"}]`:           "node_classes",
+		"network.bandwidth=10Mbit;network.queue=50ms":             "network.queue",
+		fault + `kind="deaf", for="1s"}]`:                         "faults.0.kind",
+		fault + `kind="outage", for="100ms", every="2s"}]`:        "faults.0.every",
+		fault + `kind="outage", for="1s", every="2s"}]`:           "",
+		`node_classes=[{nodes=[0], bandwidth="1Mbit", mtu=1400}]`: "",
+	} {
+		read := func(shaper string) (settings, error) {
+			return readSettings(syncsvc.Env{Case: "latency", Instances: 4, Sidecar: true, Params: map[string]string{"overrides": overrides, "shaper": shaper}})
+		}
+		auto, err := read("auto")
+		runnertest.Check(t, err)
+		if (auto.Shaper == shaperSidecar) != (key == "") || !strings.Contains(auto.note, key) {
+			t.Errorf("with %s, auto takes the shaper %s and notes %q", overrides, auto.Shaper, auto.note)
+		}
+		if _, err := read("sidecar"); key != "" {
+			runnertest.WantError(t, err, key)
+		}
+	}
+}
+
 func TestQueueWarning(t *testing.T) {
 	for scale, want := range map[scenario.Scale]bool{scenario.Laptop: false, scenario.Paper: true} {
 		s, err := scenario.Builtin("latency", scenario.Options{Scale: scale})

@@ -27,6 +27,9 @@ const (
 	packetBits   = 8 * 1250
 )
 
+// minBlink leaves time for each change to go through the sync service and back.
+const minBlink = time.Second
+
 // networkConfig is a request to the sidecar. Each replaces the whole shape,
 // whereas a rule lasts until another names its subnet.
 type networkConfig struct {
@@ -120,6 +123,30 @@ func (s *sidecar) configure(ctx context.Context, rules []rule) error {
 		return errors.New("the sidecar did not confirm the change in time: see its log")
 	}
 	return err
+}
+
+// sidecarLacks names the first key that the sidecar cannot carry out, or is empty.
+func sidecarLacks(s *scenario.Scenario) string {
+	if !s.UniformLinks() {
+		return "it shapes all of a node's paths alike, and network.matrix or network.slow_nodes makes this scenario's differ"
+	}
+	for node := range s.Nodes {
+		switch access := s.Access(node); {
+		case access.Downlink != 0:
+			return "it shapes only what a node sends, and network.downlink or a downlink in node_classes limits what one receives"
+		case access.Queue != 0 && access.Bandwidth != 0:
+			return fmt.Sprintf("its queue holds %d packets, whatever network.queue or a queue in node_classes says", queuePackets)
+		}
+	}
+	for i, f := range s.Faults {
+		switch {
+		case f.Kind == scenario.Mute || f.Kind == scenario.Deaf:
+			return fmt.Sprintf("its routes may drop both ways, and faults.%d.kind is %s", i, f.Kind)
+		case f.Every != 0 && min(f.For, f.Every-f.For) < minBlink:
+			return fmt.Sprintf("faults.%d.every changes a link more often than once in %v", i, minBlink)
+		}
+	}
+	return ""
 }
 
 // queueWarning is empty unless the sidecar is likely to drop packets unasked.
