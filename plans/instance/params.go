@@ -72,7 +72,11 @@ func (p Params) Encode() (map[string]string, error) {
 		size += len(value)
 	}
 	if size > maxEncodedBytes {
-		return nil, fmt.Errorf("the scenario and the command line take %d bytes when packed, and at most %d can be passed to an instance", size, maxEncodedBytes)
+		err := fmt.Errorf("the scenario and the command line take %d bytes when packed, and at most %d can be passed to an instance", size, maxEncodedBytes)
+		if sites := len(p.Scenario.Network.Matrix); sites > 0 {
+			err = fmt.Errorf("%w; round the delays of the %d sites in network.matrix to whole milliseconds, or use fewer sites", err, sites)
+		}
+		return nil, err
 	}
 	return values, nil
 }

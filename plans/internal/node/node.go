@@ -108,6 +108,7 @@ func (n *node) clientConfig() mockclient.Config {
 		config.Group = append(config.Group, mockclient.Peer{Key: peer.Key, Attacker: !s.Honest(i)})
 	}
 	for _, w := range s.Classes() {
+		w = s.PerSender(w)
 		config.MaxSeq += uint64(max(w.Rate, w.RampTo)*s.Duration.Seconds()) + 1
 	}
 	if n.Metrics {
