@@ -28,6 +28,7 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 		}
 		notes = append(notes, shaperNote(here, f.shaper))
 	}
+	notes = append(notes, fallbackNotes(suite, r)...)
 	progress := newDisplay(newScreen(cmd.ErrOrStderr(), append(notes, "Output goes to "+suite.Out)...), r)
 	suite.Progress = progress
 	runErr := suite.Run(cmd.Context(), r)

@@ -100,5 +100,8 @@ func (dryRun) Close() error           { return nil }
 func (d dryRun) Run(_ context.Context, job runner.Job) error { return d.Check(job) }
 
 func (d dryRun) print(cmd *cobra.Command, suite runner.Suite) error {
+	if err := suite.CheckShaper(); err != nil {
+		return usageError(err)
+	}
 	return usageError(k8s.Print(cmd.OutOrStdout(), d.config, suite.Jobs(d.Name())))
 }

@@ -128,7 +128,7 @@ func CheckUnused(dir string) error {
 	}
 	written := []string{journal.SummaryFile, journal.ReportFile, journal.FiguresDir, "runs", suiteFile}
 	for _, entry := range entries {
-		if name := entry.Name(); slices.Contains(written, name) || strings.HasSuffix(name, "."+journal.ScenarioFile) {
+		if name := entry.Name(); slices.Contains(written, name) || strings.HasSuffix(name, "."+journal.ScenarioFile) || strings.HasSuffix(name, matrixSuffix) {
 			return fmt.Errorf("%s already holds results (%s), which are never overwritten: choose another folder with --out", dir, name)
 		}
 	}

@@ -90,7 +90,7 @@ func (s Suite) Jobs(runnerName string) []Job {
 					ID:  strings.ToLower(rand.Text()[:12]),
 					Dir: journal.RunDir(s.Out, sc.Name, string(backend), seed),
 					Params: instance.Params{
-						Scenario: sc, Backend: backend, Seed: seed, Shaper: cmp.Or(s.Shaper, instance.ShaperAuto),
+						Scenario: sc, Backend: backend, Seed: seed, Shaper: s.shaperFor(sc),
 						Metrics: s.Metrics, Profile: s.Profile, Runner: runnerName, Command: s.Command,
 						Virtual: runnerName == VirtualName,
 					},
@@ -117,6 +117,9 @@ func (s Suite) Run(ctx context.Context, r Runner) error {
 		return refusal{err}
 	}
 	defer release()
+	if err := s.copyMatrices(); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnrecorded, err)
+	}
 
 	var pending []Job
 	for _, job := range jobs {
@@ -175,7 +178,7 @@ func (s Suite) checkedJobs(r Runner) ([]Job, error) {
 			return nil, err
 		}
 	}
-	return jobs, nil
+	return jobs, s.CheckShaper()
 }
 
 func (s Suite) begin(job Job) error {
