@@ -33,7 +33,7 @@ var builtins embed.FS
 func Suite() []string {
 	return []string{
 		"goodput", "latency", "loss", "bad-links", "crash", "dos", DoSBaseline, "mainnet",
-		"long-outage", "slow-peer", "byzantine",
+		"long-outage", "slow-peer", "byzantine", "proposer", "global",
 	}
 }
 
