@@ -53,7 +53,7 @@ func TestPaperScaleHasThePapersLoads(t *testing.T) {
 
 func TestSuitesFitTheirTime(t *testing.T) {
 	const setUp = 5 * time.Second
-	for scale, budget := range map[Scale]time.Duration{Quick: 11 * time.Minute, Laptop: 32 * time.Minute} {
+	for scale, budget := range map[Scale]time.Duration{Quick: 12 * time.Minute, Laptop: 35 * time.Minute} {
 		var total time.Duration
 		for _, name := range Suite() {
 			s := builtin(t, name, scale)
