@@ -33,7 +33,7 @@ var similarGoodput = rule{
 	gauges: []gauge{{"peak", func(g *study.Group) string { return g.PeakGoodput.In(text.ByteRate) }}},
 	show:   func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
 	judge: func(ours, other *measure.Run) Finding {
-		if !papersLoad(ours.Spec) && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
+		if !papersLoad(ours) && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
 			return untestable("both kept up with the highest load")
 		}
 		ratio := ours.PeakGoodput / other.PeakGoodput
@@ -62,7 +62,7 @@ var lineRate = rule{
 		switch {
 		case link == 0:
 			return untestable("the links have no rate to come close to")
-		case bitsPerNode(ours, ours.PeakScheduled) < nearLineRate*link:
+		case !fillsLinks(ours):
 			return untestable("the load is too light to fill the links")
 		case lower < nearLineRate && (ours.HostSaturated || other.HostSaturated):
 			return untestable("the host reached its limit before the links did")
@@ -77,8 +77,13 @@ var lineRate = rule{
 
 // papersLoad reports whether the load fills as much of the links as the paper's
 // did. Keeping up with it is then all that the paper claims.
-func papersLoad(s *scenario.Scenario) bool {
-	return s.Scale == scenario.Paper || s.Scale == scenario.Virtual
+func papersLoad(r *measure.Run) bool {
+	return r.Spec.Scale == scenario.Paper || r.Spec.Scale == scenario.Virtual && fillsLinks(r)
+}
+
+func fillsLinks(r *measure.Run) bool {
+	link := float64(r.Spec.Network.Bandwidth)
+	return link > 0 && bitsPerNode(r, r.PeakScheduled) >= nearLineRate*link
 }
 
 func nodeRate(g *study.Group) string {

@@ -16,7 +16,7 @@ const cpuTookNoTime = "CPU took no time"
 var (
 	freeCPU = amendment{
 		rule: "In virtual time the verdict is on the protocols and the network alone, and not on whether a CPU could keep up. " +
-			"The scale virtual counts as the paper's, since its load fills the same share of the links.",
+			"The scale virtual counts as the paper's, provided that its load fills the links.",
 		caveat: cpuTookNoTime,
 	}
 	noOverload = amendment{

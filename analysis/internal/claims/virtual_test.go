@@ -41,4 +41,6 @@ func TestTheVirtualScaleHasThePapersLoad(t *testing.T) {
 	s.Scale = scenario.Virtual
 	expect(t, "goodput", claims.Reproduced, "1.00 times", keepingUp...)
 	expect(t, "line-rate", claims.Reproduced, "96.0% of the link, which was shrunk to 1.00 Mbit/s", keepingUp...)
+	s.Network.Bandwidth *= 2
+	expect(t, "goodput", claims.NotTestable, "both kept up", keepingUp...)
 }

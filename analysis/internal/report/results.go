@@ -84,6 +84,7 @@ func (page *resultsPage) add(next passage) {
 	}
 	c := &page.Scenarios[i]
 	next.Notes = slices.DeleteFunc(next.Notes, func(note string) bool { return slices.Contains(c.Notes, note) })
+	next.Rulings = slices.DeleteFunc(next.Rulings, func(r ruling) bool { return slices.ContainsFunc(c.Passages[0].Rulings, r.repeats) })
 	if !slices.ContainsFunc(next.Figures, func(p picture) bool { return p.Kind == figure.Victims }) {
 		next.Figures, next.Linked = nil, next.Figures
 	}

@@ -75,6 +75,12 @@ func (r ruling) Decided() []claims.Profile {
 
 func (r ruling) tested() bool { return len(r.Decided()) > 0 }
 
+// repeats reports whether the ruling decides just what an earlier one did.
+func (r ruling) repeats(earlier ruling) bool {
+	same := func(a, b claims.Profile) bool { return a.Backend == b.Backend && a.Verdict == b.Verdict }
+	return r.ID == earlier.ID && r.Values == nil && slices.EqualFunc(r.Sides, earlier.Sides, same) && slices.EqualFunc(r.Dissent, earlier.Dissent, same)
+}
+
 // contradicts reports whether both rulings decided a verdict, and differently.
 func (r ruling) contradicts(other ruling) bool {
 	for i, f := range r.Verdicts() {
