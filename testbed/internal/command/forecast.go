@@ -28,16 +28,19 @@ type forecast struct {
 type paced struct {
 	work  time.Duration
 	share float64
-	begun time.Time
-	// took is set once it has ended.
-	took time.Duration
+
+	begun, producing, ended time.Time
 }
 
+// spent leaves out the handshakes, which tell nothing of the pace to come.
 func (r *paced) spent() time.Duration {
-	if r.took > 0 || r.begun.IsZero() {
-		return r.took
+	switch {
+	case r.producing.IsZero():
+		return 0
+	case r.ended.IsZero():
+		return time.Since(r.producing)
 	}
-	return time.Since(r.begun)
+	return r.ended.Sub(r.producing)
 }
 
 func (f *forecast) Plan(jobs []runner.Job, finished int) {
@@ -91,6 +94,9 @@ func (f *forecast) Status(job runner.Job, status instance.Status) {
 	// A drain is mostly quiet, and often ends early.
 	const producing = 0.95
 	r, s := f.runs[job.ID], job.Scenario
+	if status.Stage == instance.Producing {
+		r.producing = time.Now()
+	}
 	produced := min(status.Elapsed, s.Duration)
 	r.share = max(r.share, producing*produced.Seconds()/s.Duration.Seconds()+(1-producing)*(status.Elapsed-produced).Seconds()/s.Drain.Seconds())
 	f.show()
@@ -101,9 +107,9 @@ func (f *forecast) End(job runner.Job, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	r := f.runs[job.ID]
-	r.share, r.took = 1, time.Since(r.begun)
+	r.share, r.ended = 1, time.Now()
 	f.finished++
-	f.outcome(fmt.Sprintf("[%d/%d] %s", f.finished, f.all, job), r.took, err)
+	f.outcome(fmt.Sprintf("[%d/%d] %s", f.finished, f.all, job), r.ended.Sub(r.begun), err)
 }
 
 func (f *forecast) show() {

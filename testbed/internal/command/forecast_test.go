@@ -26,15 +26,19 @@ func TestTheTimeLeftFollowsThePaceSoFar(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out bytes.Buffer
 		f := newDisplay(screen{out: &out}, tenMinutes{})
+		begin := func(job runner.Job) {
+			f.Begin(job)
+			f.Status(job, instance.Status{Stage: instance.Producing})
+		}
 		f.Plan(jobs, 0)
-		f.Begin(jobs[0])
-		f.Begin(jobs[1])
+		begin(jobs[0])
+		begin(jobs[1])
 		// The first two take twice as long as expected, so the last two will as well.
 		time.Sleep(20 * time.Minute)
 		f.End(jobs[0], nil)
 		f.End(jobs[1], nil)
-		f.Begin(jobs[2])
-		f.Begin(jobs[3])
+		begin(jobs[2])
+		begin(jobs[3])
 		time.Sleep(10 * time.Minute)
 		f.Status(jobs[3], instance.Status{Elapsed: s.Duration / 2})
 		time.Sleep(lineInterval)

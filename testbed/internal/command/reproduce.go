@@ -23,8 +23,9 @@ scenarios that you name. Write one report, with a verdict on each claim.
 
 The expected duration is printed first. After an interruption the same command
 resumes: it keeps the finished runs in its output folder, which by default is
-` + resultsDir + `/reproduce-SCALE.`,
+` + resultsDir + `/reproduce-SCALE, with -sim added in virtual time.`,
 		Example: `  slotcast reproduce --scale quick
+  slotcast reproduce --runner sim --scale virtual
   slotcast reproduce --runner sim --scale virtual
   slotcast reproduce --repeat 3 --out results/three-times
   slotcast reproduce crash bad-links --backends icp2p,gossipsub`,
@@ -40,7 +41,11 @@ resumes: it keeps the finished runs in its output folder, which by default is
 					return err
 				}
 				suite.Resume = true
-				suite.Out = cmp.Or(suite.Out, filepath.Join(resultsDir, "reproduce-"+string(scenarios[0].Scale)))
+				folder := "reproduce-" + string(scenarios[0].Scale)
+				if r.Name() == runner.VirtualName {
+					folder += "-" + r.Name()
+				}
+				suite.Out = cmp.Or(suite.Out, filepath.Join(resultsDir, folder))
 				return flags.conduct(cmd, suite, r)
 			})
 		},

@@ -31,7 +31,7 @@ func newListCommand() *cobra.Command {
 			return table.Flush()
 		},
 	}
-	cmd.Flags().StringVar(&flags.scale, "scale", "", "size of the scenarios, by `NAME`: quick, laptop (default) or paper")
+	cmd.Flags().StringVar(&flags.scale, "scale", "", "size of the scenarios, by `NAME`: quick, laptop (default), virtual or paper")
 	return cmd
 }
 

@@ -8,20 +8,20 @@ import (
 	"github.com/slotcast/slotcast/testbed/internal/runner/sizing"
 )
 
-// What a simulation takes, rounded from the runs in docs/virtual-time.md.
+// What a simulation takes, rounded up from the runs in docs/virtual-time.md.
 const (
 	processBytes = 400e6
 	// endBytes and endWork are for one end of a connection, the work being that
 	// of its handshake. idleWork is for each of its virtual seconds.
-	endBytes = 250e3
-	endWork  = 1e-3
+	endBytes = 200e3
+	endWork  = 3e-3
 	idleWork = 30e-6
 	// garbageShare turns a node's estimate, which lets the heap double, into the
 	// share of a process that collects its garbage sooner.
 	garbageShare = 1.3 / 2
 	// workShare is the part of a real node's CPU time that is left without system
 	// calls and threads to wake.
-	workShare = 0.4
+	workShare = 0.6
 )
 
 // Needs estimates the CPU time and the peak memory of a job's process.
