@@ -129,7 +129,7 @@ func TestDownlinkIsRefusedByNetemAndLeftToTheSocketByAuto(t *testing.T) {
 	if output, _ := refused.CombinedOutput(); refused.ProcessState.ExitCode() != 2 || !strings.Contains(string(output), "network.downlink") {
 		t.Errorf("status %d, want 2 and the key:\n%s", refused.ProcessState.ExitCode(), output)
 	}
-	if runs, output := finish(t, slotcast(t, false, args...)); runs[0].Shaper != "socket" || !strings.Contains(output, "network.downlink") {
+	if runs, output := finish(t, slotcast(t, true, args...)); runs[0].Shaper != "socket" || !strings.Contains(output, "network.downlink") {
 		t.Errorf("%+v, want the socket shaper and the reason:\n%s", runs[0], output)
 	}
 }
