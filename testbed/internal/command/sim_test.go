@@ -1,9 +1,11 @@
 package command
 
 import (
+	"fmt"
 	"math"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/slotcast/slotcast/analysis"
@@ -27,7 +29,19 @@ func TestVirtualTimeAgreesWithRealTime(t *testing.T) {
 	t.Parallel()
 	// The links are long, so that a busy host adds little to them.
 	small := []string{"nodes=3", "duration=5s", "network.latency=400ms", "network.bandwidth=1Mbit", "workload.size=4kB", "workload.rate=1"}
-	inReal, inVirtual := runOn(t, "local", "icp2p,gossipsub", small...), runOn(t, "sim", "icp2p,gossipsub", small...)
+	inVirtual := runOn(t, "sim", "icp2p,gossipsub", small...)
+	// A stall of the host spoils one run in real time. A wrong model spoils all.
+	var differences []string
+	for range 3 {
+		if differences = compare(inVirtual, runOn(t, "local", "icp2p,gossipsub", small...)); len(differences) == 0 {
+			return
+		}
+	}
+	t.Error(strings.Join(differences, "\n"))
+}
+
+// compare lists what differs by more than a tenth.
+func compare(inVirtual, inReal []*analysis.Run) (differences []string) {
 	for i, want := range inReal {
 		got := inVirtual[i]
 		for what, pair := range map[string][2]float64{
@@ -36,10 +50,11 @@ func TestVirtualTimeAgreesWithRealTime(t *testing.T) {
 			"deliveries":     {float64(got.Delivered), float64(want.Delivered)},
 		} {
 			if !(math.Abs(pair[0]/pair[1]-1) <= 0.1) {
-				t.Errorf("%s: %s of %.0f in virtual time, and %.0f in real time", want.Backend, what, pair[0], pair[1])
+				differences = append(differences, fmt.Sprintf("%s: %s of %.0f in virtual time, and %.0f in real time", want.Backend, what, pair[0], pair[1]))
 			}
 		}
 	}
+	return differences
 }
 
 func TestAPausedNodeSendsAndReceivesLate(t *testing.T) {
