@@ -26,7 +26,6 @@ resumes: it keeps the finished runs in its output folder, which by default is
 ` + resultsDir + `/reproduce-SCALE, with -sim added in virtual time.`,
 		Example: `  slotcast reproduce --scale quick
   slotcast reproduce --runner sim --scale virtual
-  slotcast reproduce --runner sim --scale virtual
   slotcast reproduce --repeat 3 --out results/three-times
   slotcast reproduce crash bad-links --backends icp2p,gossipsub`,
 		ValidArgsFunction: cobra.FixedCompletions(scenario.Suite(), cobra.ShellCompDirectiveNoFileComp),
