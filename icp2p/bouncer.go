@@ -113,5 +113,6 @@ func (b *bouncer) ask(questions []slots.Question) (next slots.Time, owed bool) {
 		c.inbox.Answer(questions[i], a.want, began, a.ended)
 		began = a.ended
 	}
+	c.relaying.judged(questions)
 	return c.inbox.NextQuestion()
 }

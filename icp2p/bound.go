@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/slotcast/slotcast/icp2p/internal/relay"
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
 )
 
@@ -23,6 +24,10 @@ const (
 	feedSlotBytes = 256
 	// channelBytes is one client's buffers and goroutines on one connection.
 	channelBytes = 768 << 10
+	// relayBytes is what relaying adds to that, beside the bodies. planFactor is
+	// the plan of an own body.
+	relayBytes = 256 << 10
+	planFactor = 1.0 / 64
 	// A pool on disk copies no body. diskFactor is its list of a body's pages,
 	// diskSlotBytes a message in its index and in one commit or check of the
 	// file, and diskBytes its buffers.
@@ -36,8 +41,8 @@ const (
 // It covers both pools, downloads in flight and QUIC's buffers. It does not
 // cover what clients keep, or garbage that awaits collection.
 //
-// Of config it reads Members, Clients, and Key if that is set, to tell the
-// node from its peers. After SetMembers, the bound is that of the new group.
+// Of config it reads Members, Clients, NoRelays, and Key if that is set, to tell
+// the node from its peers. After SetMembers, the bound is that of the new group.
 func MemoryBound(config Config) (int64, error) {
 	clients, err := resolveClients(config.Clients)
 	if err != nil {
@@ -57,6 +62,10 @@ func MemoryBound(config Config) (int64, error) {
 		// byte budget. One body at a time is there twice, as pieces and whole.
 		perPeer := bodyFactor*float64(c.Accept.Bytes+int64(c.Accept.MessageBytes)) + 2*claimBytes*float64(c.Accept.Slots) +
 			feedSlotBytes*float64(c.Send.Slots) + channelBytes
+		if !config.NoRelays {
+			own += planFactor * float64(c.Send.Bytes)
+			perPeer += bodyFactor*float64(relay.Budget(c.Accept)) + relayBytes
+		}
 		bound += own + float64(peers)*perPeer
 	}
 	if bound >= math.MaxInt64 {

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/slotcast/slotcast/icp2p/internal/relay"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 )
 
@@ -29,10 +30,12 @@ type channel struct {
 	reading atomic.Bool
 	joining sync.Mutex // held while a body is in memory twice, as pieces and whole
 	lanes   [slots.Lanes]lane
+	courier courier
 
 	// Under client.mu:
 	feed    *slots.Feed
 	session *slots.Session
+	relay   *relay.Peer // nil unless both ends relay
 	closed  bool
 }
 
@@ -45,6 +48,9 @@ func (c *Client) connect(l *link) *channel {
 	}
 	ch.session = c.mirrors[l.Peer].Connect(l.Hello.Version, ch.wake.raise)
 	ch.feed = c.outbox.Connect(l.Hello.Version, c.bookmarks[l.Peer], slots.FeedHooks{Updates: ch.wake.raise, Bodies: ch.startLane})
+	if l.relays {
+		ch.relay = c.relaying.connect(ch)
+	}
 	if c.channels[l.Peer] = ch; c.closed {
 		ch.session.Close()
 	}
@@ -56,7 +62,10 @@ func (ch *channel) close() {
 	c := ch.client
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	ch.session.Close()
+	if ch.session.Close(); ch.relay != nil {
+		ch.relay.Close()
+		ch.relay = nil
+	}
 	c.bookmarks[ch.link.Peer] = c.outbox.Disconnect(ch.feed)
 	delete(c.channels, ch.link.Peer)
 	ch.closed = true
@@ -83,6 +92,7 @@ func (c *Client) tick(now slots.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.inbox.Tick(now)
+	c.relaying.tick()
 	for _, ch := range c.channels {
 		if ch.feed.Lag() > 0 {
 			ch.wake.raise()

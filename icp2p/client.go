@@ -10,6 +10,7 @@ import (
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/store"
+	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -28,6 +29,7 @@ type Client struct {
 	refusals    refusals
 	bouncer     *bouncer // nil if every message is wanted
 	disk        *disk    // nil if the validated pool is in memory only
+	relaying    *relaying
 
 	mu              sync.Mutex
 	outbox          *slots.Outbox
@@ -42,7 +44,7 @@ type Client struct {
 
 var _ broadcast.Broadcaster = (*Client)(nil)
 
-func newClient(self Key, index int, resolved wire.Client, config ClientConfig) (*Client, error) {
+func newClient(self Key, link *uplink.Uplink, index int, resolved wire.Client, config ClientConfig) (*Client, error) {
 	c := &Client{
 		config:      resolved,
 		index:       index,
@@ -67,6 +69,7 @@ func newClient(self Key, index int, resolved wire.Client, config ClientConfig) (
 		hooks.Questions = c.bouncer.wake.raise
 	}
 	c.inbox = slots.NewInbox(resolved.Accept, hooks)
+	c.relaying = newRelaying(c, self, link)
 	if c.bouncer != nil {
 		go c.bouncer.run()
 	}
@@ -113,7 +116,7 @@ func (c *Client) Abort(id ID) error {
 		return c.refusals.count(c.disk.commit([]ID{id}, nil))
 	}
 	return c.locked(func() error {
-		c.outbox.Abort(id)
+		c.relaying.hub.Abort(id)
 		return nil
 	})
 }
@@ -129,7 +132,7 @@ func (c *Client) locked(f func() error) error {
 }
 
 func (c *Client) add(m *slots.Message) error {
-	err := c.outbox.Add(m)
+	err := c.relaying.add(m)
 	if err == nil {
 		c.inbox.Discard(m.ID)
 	}

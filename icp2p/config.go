@@ -60,6 +60,17 @@ type Config struct {
 	// stays the caller's to close, after the node.
 	Conn net.PacketConn
 
+	// UplinkBytesPerSecond is what the node may send to all its peers together,
+	// with packet headers: 6,250,000 for 50 Mbit/s. Large bodies are paced to
+	// it, so that small messages find no queue. With zero the node finds the
+	// rate by filling the link, and follows it when it changes.
+	UplinkBytesPerSecond int64
+	// NoRelays keeps the node out of relaying, as in the paper. It sends every
+	// peer a copy of each body, is sent whole copies, and passes nothing on.
+	// Otherwise a large body goes in stripes through the other members whenever
+	// that is faster; docs/relays.md says how.
+	NoRelays bool
+
 	// Logger gets warnings about peers and errors in the group's
 	// configuration. If it is nil, nothing is logged.
 	Logger *slog.Logger

@@ -62,7 +62,7 @@ func (c *Client) applyChanges(changes Changes) error {
 // enact makes the changes of a draft. The caller holds the lock.
 func (c *Client) enact(abort []ID, add []*slots.Message) {
 	for _, id := range abort {
-		c.outbox.Abort(id)
+		c.relaying.hub.Abort(id)
 	}
 	for _, m := range add {
 		_ = c.add(m) // the draft has made sure that it fits

@@ -30,7 +30,8 @@ var chunks sync.Pool
 type lane struct {
 	channel *channel
 	number  slots.Lane
-	running bool // it has a goroutine; under client.mu
+	running bool   // it has a goroutine; under client.mu
+	aborted signal // ends a wait for the uplink
 
 	stream *quic.SendStream // nothing of it has left; or nil
 	pinned *chunk           // one that a reset stream may refer to; or nil
@@ -39,7 +40,7 @@ type lane struct {
 // startLane sees that a lane has a goroutine. The caller holds the lock.
 func (ch *channel) startLane(number slots.Lane) {
 	if l := &ch.lanes[number]; !l.running {
-		l.channel, l.number, l.running = ch, number, true
+		l.channel, l.number, l.running, l.aborted = ch, number, true, newSignal()
 		ch.link.run(l.run)
 	}
 }
@@ -75,7 +76,16 @@ func (l *lane) next() (run slots.Run, ok bool) {
 		return run, false
 	}
 	_ = stream.SetWriteDeadline(time.Time{}) // never fails
-	if run, ok = ch.feed.NextRun(l.number, func() { _ = stream.SetWriteDeadline(time.Now()) }); ok {
+	select {
+	case <-l.aborted: // of the run before
+	default:
+	}
+	aborted := l.aborted
+	abort := func() {
+		_ = stream.SetWriteDeadline(time.Now())
+		aborted.raise()
+	}
+	if run, ok = ch.feed.NextRun(l.number, abort); ok {
 		run.Header.Client = ch.client.index
 		ch.client.updatesSent++
 	}
@@ -89,7 +99,7 @@ func (l *lane) send(run slots.Run) error {
 			buffer = new(chunk)
 		}
 	}
-	sent, err := writeRun(l.stream, run, buffer)
+	sent, err := l.write(run, buffer)
 	_, stopped := errors.AsType[*quic.StreamError](err)
 	if stopped {
 		l.pinned = buffer
@@ -112,17 +122,18 @@ func (l *lane) send(run slots.Run) error {
 	return nil
 }
 
-func writeRun(stream *quic.SendStream, run slots.Run, buffer *chunk) (sent int, err error) {
+func (l *lane) write(run slots.Run, buffer *chunk) (sent int, err error) {
 	// QUIC would only queue a write that fits a packet, unless it has a limiter.
 	var limiter func(int) int
 	if len(run.Bytes) < wire.PieceBytes {
 		limiter = func(allowed int) int { return allowed }
 	}
-	filled := len(run.Header.Append(buffer[:0]))
+	flow, filled := l.channel.link.flow, len(run.Header.Append(buffer[:0]))
 	for rest := run.Bytes; len(rest) > 0 && err == nil; filled = 0 {
-		n := copy(buffer[filled:], rest)
+		n := copy(buffer[filled:flow.TurnBytes(len(buffer))], rest)
 		rest = rest[n:]
-		n, err = stream.WriteWithLimit(buffer[:filled+n], limiter)
+		flow.Wait(filled+n, l.aborted)
+		n, err = l.stream.WriteWithLimit(buffer[:filled+n], limiter)
 		sent += n
 	}
 	return sent, err

@@ -10,6 +10,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
+	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -25,6 +26,8 @@ type link struct {
 	*transport.Link
 	channels []*channel // by the peer's numbering; nil where there is no match
 	mismatch error
+	relays   bool // both ends do
+	flow     *uplink.Flow
 
 	spent   spentStreams
 	tasks   sync.WaitGroup
@@ -33,6 +36,7 @@ type link struct {
 
 func (n *Node) serve(connection *transport.Link) error {
 	l := &link{Link: connection, channels: make([]*channel, len(connection.Hello.Clients))}
+	l.relays, l.flow = n.relays && l.Hello.Offer.Relays, n.uplink.NewFlow(l.Conn.Context().Done())
 	l.match(n.clients)
 	if l.mismatch != nil {
 		n.rejected(mismatched)
@@ -106,6 +110,8 @@ func (l *link) receive(stream *transport.Stream) error {
 		return unlessReset(err)
 	case header.Client >= len(l.channels) || l.channels[header.Client] == nil:
 		return wire.Violate(wire.Malformed, fmt.Sprintf("a stream for client %d, on which the hellos did not agree", header.Client))
+	case header.Parcels:
+		return l.channels[header.Client].readParcels(stream)
 	case header.Advert.Kind == 0:
 		return l.channels[header.Client].readUpdates(stream)
 	}

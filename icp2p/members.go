@@ -39,6 +39,7 @@ func (n *Node) change(apply func()) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	apply()
+	n.uplink.SetPeers(len(n.links))
 	close(n.changed)
 	n.changed = make(chan struct{})
 }

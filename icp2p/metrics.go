@@ -34,6 +34,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		s.add(peerSilent, oneIf(p.Silent), key)
 		s.add(peerMismatch, oneIf(c.node.disagreesWith(p.Key)), key)
 	}
+	s.add(uplinkPace, float64(c.node.uplink.Pace()))
 	for _, client := range c.node.clients {
 		client.sample(&s)
 	}
@@ -75,6 +76,13 @@ func (c *Client) sample(s *samples) {
 	s.add(heldBack, float64(stats.Refused), name, "bouncer")
 	s.add(heldBack, float64(stats.Deferred), name, "budget")
 	s.add(heldBack, float64(stats.Outdated), name, "outdated")
+	relayed := c.relaying.hub.Stats()
+	s.add(relayBodies, float64(relayed.Planned), name, "striped")
+	s.add(relayBodies, float64(relayed.Fallbacks), name, "fell_back")
+	s.add(relayFailures, float64(relayed.Late), name, "late")
+	s.add(relayFailures, float64(relayed.Corrupt), name, "corrupt")
+	s.add(relayedBytes, float64(relayed.RelayedBytes), name)
+	s.add(relayHeld, float64(relayed.HeldBytes), name)
 	for key, mirror := range c.mirrors {
 		s.add(peerSlots, float64(mirror.Claims()), name, key.String())
 		s.add(peerBytes, float64(mirror.ChargedBytes()), name, key.String())

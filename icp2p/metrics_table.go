@@ -30,6 +30,11 @@ const (
 	peerSlots
 	peerBytes
 	peerLag
+	uplinkPace
+	relayBodies
+	relayFailures
+	relayedBytes
+	relayHeld
 )
 
 type metric struct {
@@ -67,4 +72,9 @@ var metrics = [...]metric{
 	peerSlots:        gauge("peer_slots", "Messages that the peer advertises.", "client", "peer"),
 	peerBytes:        gauge("peer_bytes", "How much of the peer's byte budget is in use.", "client", "peer"),
 	peerLag:          gauge("peer_lag", "Updates and bodies that wait to be sent to the peer.", "client", "peer"),
+	uplinkPace:       gauge("uplink_bytes_per_second", "Rate to which bodies are paced, as told or found. Zero if no limit is known."),
+	relayBodies:      counter("relay_bodies_total", "Own bodies that were striped, and others' for which the node fell back on the sender.", "client", "event"),
+	relayFailures:    counter("relay_failures_total", "Stripes that came late or corrupt.", "client", "cause"),
+	relayedBytes:     counter("relayed_bytes_total", "Bytes of bodies that were passed on for other senders.", "client"),
+	relayHeld:        gauge("relay_held_bytes", "Size of the other senders' bodies of which stripes are held.", "client"),
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
+	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -28,7 +29,9 @@ type Node struct {
 	clients    []*Client
 	conns      []net.PacketConn
 	ownsConns  bool
+	relays     bool
 	transport  *transport.Transport
+	uplink     *uplink.Uplink
 	registry   prometheus.Registerer // nil unless the metrics are registered
 	rejections *prometheus.CounterVec
 
@@ -48,7 +51,7 @@ type Node struct {
 // members. It does not wait for them: what is broadcast before a peer is
 // connected reaches it afterwards.
 func Start(config Config) (*Node, error) {
-	n := &Node{log: config.Logger, rejections: newRejections(), links: map[Key]*link{}, changed: make(chan struct{})}
+	n := &Node{log: config.Logger, relays: !config.NoRelays, rejections: newRejections(), links: map[Key]*link{}, changed: make(chan struct{})}
 	if n.log == nil {
 		n.log = slog.New(slog.DiscardHandler)
 	}
@@ -63,7 +66,10 @@ func (n *Node) start(config Config) error {
 	if err := checkKey(config.Key); err != nil {
 		return err
 	}
-	n.key = KeyOf(config.Key)
+	if config.UplinkBytesPerSecond < 0 {
+		return fmt.Errorf("UplinkBytesPerSecond is %d, and must not be negative", config.UplinkBytesPerSecond)
+	}
+	n.key, n.uplink = KeyOf(config.Key), uplink.New(config.UplinkBytesPerSecond)
 	clients, err := resolveClients(config.Clients)
 	if err != nil {
 		return err
@@ -76,7 +82,7 @@ func (n *Node) start(config Config) error {
 		return err
 	}
 	for i, limits := range clients {
-		c, err := newClient(n.key, i, limits, config.Clients[i])
+		c, err := newClient(n.key, n.uplink, i, limits, config.Clients[i])
 		if err != nil {
 			return fmt.Errorf("client %q: %w", limits.Name, err)
 		}
@@ -92,6 +98,8 @@ func (n *Node) start(config Config) error {
 		Serve:     n.serve,
 		Rejected:  n.rejected,
 		Recovered: func() { n.change(func() {}) },
+		Offer:     wire.Offer{Relays: n.relays, UplinkBytesPerSecond: config.UplinkBytesPerSecond},
+		Uplink:    n.uplink,
 	})
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package icp2p
 import (
 	"fmt"
 
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
@@ -42,6 +43,10 @@ func (ch *channel) apply(frames []wire.Frame, ids []ID) error {
 			err = wire.Violate(wire.Malformed, fmt.Sprintf("frame kind %d in version %d", f.Kind, ch.link.Hello.Version))
 		case f.Kind == wire.Want || f.Kind == wire.Need || f.Kind == wire.Echo:
 			err = ch.feed.Request(f)
+		case f.Kind == wire.Ask || f.Kind == wire.Stop:
+			if ch.relay != nil {
+				ch.relay.Request(f)
+			}
 		default:
 			if err = ch.session.Apply(f, ids[i]); f.Kind != wire.Mark {
 				c.updatesReceived++
@@ -63,7 +68,9 @@ func (ch *channel) readBody(from *bodyStream, header *wire.Header) error {
 	c, id := ch.client, header.Advert.ID()
 	cancel := func() { from.stream.CancelRead(0) }
 	c.mu.Lock()
-	c.updatesReceived++
+	if c.updatesReceived++; ch.relay != nil {
+		ch.relay.SendsLarge(header.Advert.Size, c.relaying.now())
+	}
 	transfer, err := ch.session.BeginBody(header, id, cancel)
 	c.mu.Unlock()
 	if transfer == nil {
@@ -79,17 +86,25 @@ func (ch *channel) readBody(from *bodyStream, header *wire.Header) error {
 			c.mu.Unlock()
 		}
 	}
-	var body []byte
 	if all != nil {
 		if from.left > 0 {
 			cancel()
 		}
-		ch.joining.Lock()
-		defer ch.joining.Unlock()
-		body, err = wire.Join(all, &header.Advert)
+		return ch.join(transfer, all, &header.Advert)
 	}
 	c.mu.Lock()
-	transfer.End(body, err == nil)
+	transfer.End(nil, err == nil)
 	c.mu.Unlock()
+	return err
+}
+
+// join checks a body whose pieces are all there, and ends its transfer.
+func (ch *channel) join(transfer *slots.Transfer, all []wire.Piece, advert *wire.Frame) error {
+	ch.joining.Lock()
+	defer ch.joining.Unlock()
+	body, err := wire.Join(all, advert)
+	ch.client.mu.Lock()
+	defer ch.client.mu.Unlock()
+	transfer.End(body, err == nil)
 	return err
 }

@@ -42,6 +42,9 @@ func (ch *channel) fill(batch []byte) []byte {
 		if more = ch.session.NextRequest(&frame); more {
 			batch = frame.Append(batch)
 		}
+		if ch.relay != nil && ch.relay.NextAsk(&frame) {
+			batch, more = frame.Append(batch), true
+		}
 		if ch.feed.Next(&frame) {
 			batch, more = frame.Append(batch), true
 			c.updatesSent++

@@ -20,6 +20,7 @@
 // unvalidated pool.
 //
 // A large body comes in pieces, which its claim keeps across connections.
+// They may take a detour through other members, which is package relay's work.
 //
 // A claim is charged to its peer's byte budget, or deferred until it fits. A
 // body is kept or downloaded only under a charged claim, which is the whole

@@ -42,10 +42,10 @@ func (in *Inbox) schedule(e *entry) {
 			e.holder.mirror.blame()
 			fallthrough
 		case e.holder == nil || c.outranks():
-			c.step, c.onTrial = granted, false
+			c.step, c.onTrial = c.firstStep(), false
 			in.giveTurn(c)
 		case c.deservesTrial():
-			c.step, c.onTrial = granted, true
+			c.step, c.onTrial = c.firstStep(), true
 		default:
 			waiting = true
 		}

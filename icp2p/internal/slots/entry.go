@@ -87,7 +87,7 @@ const (
 	idle     step = iota
 	granted       // it has had its turn, and waits for room in the request window
 	asked         // the request has left
-	promised      // the peer has begun to push it in several runs
+	promised      // the peer has begun to push it in several runs, or by a detour
 )
 
 // A claim is one peer's word that it holds one message.

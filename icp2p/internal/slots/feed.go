@@ -24,6 +24,7 @@ const (
 	announced                  // the peer has been sent the current version
 	owedPush                   // the peer is to get the current body on the update stream
 	owedRuns                   // or some of it on streams of their own
+	owedPlan                   // the caller is to tell the peer of the current version
 	queued                     // in lane 0; the next bit is lane 1
 )
 
@@ -36,6 +37,7 @@ type Feed struct {
 	dirty   fifo
 	resync  resync
 	behind  bool // the resync has the next word
+	detours bool // see AllowDetours
 	lanes   [Lanes]lane
 	needs   map[uint32][]wire.Span // of the owed bodies that are not owed whole
 }
@@ -57,9 +59,6 @@ func (f *Feed) markDirty(i uint32) {
 }
 
 func (f *Feed) added(i uint32) {
-	if int(i) == len(f.marks) {
-		f.marks = append(f.marks, 0)
-	}
 	s := f.outbox.slots.at(i)
 	if s.Push || len(s.Body) < PushBelowBytes {
 		f.owe(i)
@@ -84,7 +83,7 @@ func (f *Feed) owe(i uint32) {
 }
 
 func (f *Feed) aborted(i uint32, size int) {
-	f.marks[i] &^= announced | owedPush
+	f.marks[i] &^= announced | owedPush | owedPlan
 	if f.marks[i]&told != 0 {
 		f.markDirty(i)
 	}
@@ -144,7 +143,7 @@ func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 		*m = *m&^owedPush | told | announced
 	case *m&announced != 0:
 		return false
-	case s.used && *m&owedRuns == 0:
+	case s.used && *m&(owedRuns|owedPlan) == 0:
 		*frame = s.advert()
 		*m |= told | announced
 	case *m&told != 0:

@@ -10,6 +10,7 @@ type receiveSlot struct {
 	version  uint64
 	claim    *claim
 	declined bool // in Session.declined
+	detour   bool // the body is expected from relays
 }
 
 // A Mirror is the receive-side slot table of one peer. It outlives the peer's

@@ -83,11 +83,17 @@ func (o *Outbox) All() iter.Seq[*Message] {
 
 // Add puts m in a free slot, unless the table holds it already.
 func (o *Outbox) Add(m *Message) error {
+	_, err := o.add(m, (*Feed).added)
+	return err
+}
+
+// add tells each feed of the slot that m takes, and returns it if m is new.
+func (o *Outbox) add(m *Message, tell func(*Feed, uint32)) (*sendSlot, error) {
 	if o.Holds(m.ID) {
-		return nil
+		return nil, nil
 	}
 	if err := o.fits(o.Len()+1, o.bytes+int64(len(m.Body))); err != nil {
-		return err
+		return nil, err
 	}
 	i := o.size
 	if last := len(o.free) - 1; last >= 0 {
@@ -105,9 +111,12 @@ func (o *Outbox) Add(m *Message) error {
 	o.byID.put(m.ID, s)
 	o.bytes += int64(len(m.Body))
 	for _, f := range o.feeds {
-		f.added(i)
+		if int(i) == len(f.marks) {
+			f.marks = append(f.marks, 0)
+		}
+		tell(f, i)
 	}
-	return nil
+	return s, nil
 }
 
 func (o *Outbox) fits(messages int, bytes int64) error {

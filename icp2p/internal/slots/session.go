@@ -97,7 +97,7 @@ func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
 		in.stats.Outdated++
 		return nil, nil
 	}
-	slot.version, slot.claim = f.Version, nil
+	slot.version, slot.claim, slot.detour = f.Version, nil, false
 	if old != nil && (f.Kind == wire.Delete || old.entry.id != id) {
 		m.drop(old)
 		m.admit()

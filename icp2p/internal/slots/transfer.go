@@ -51,15 +51,20 @@ func (s *Session) BeginBody(h *wire.Header, id broadcast.ID, stop func()) (*Tran
 	case !h.Partial() && c.step == granted:
 		c.step = idle
 	}
+	t := c.newTransfer(stop)
+	if e.holder == nil {
+		in.giveTurn(c)
+	}
+	return t, nil
+}
+
+func (c *claim) newTransfer(stop func()) *Transfer {
 	if c.assembly == nil {
 		c.assembly = new(assembly)
 	}
 	t := &Transfer{claim: c, stop: stop}
 	c.assembly.transfers = append(c.assembly.transfers, t)
-	if e.holder == nil {
-		in.giveTurn(c)
-	}
-	return t, nil
+	return t
 }
 
 // Add keeps a piece of the stream. If that was the last one missing, it returns

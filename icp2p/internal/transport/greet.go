@@ -12,7 +12,7 @@ import (
 
 func (p *peer) hello(generation uint64) wire.Hello {
 	t := p.transport
-	return wire.Hello{Incarnation: t.incarnation, Generation: generation, Clients: t.config.Clients}
+	return wire.Hello{Incarnation: t.incarnation, Generation: generation, Clients: t.config.Clients, Offer: t.config.Offer}
 }
 
 // greet waits for the peer's hello. A follower speaks first.

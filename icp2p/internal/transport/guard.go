@@ -39,6 +39,7 @@ type guard struct {
 // trace is the connections' quic.Config.Tracer.
 func (t *Transport) trace(ctx context.Context, dialling bool, id quic.ConnectionID) qlogwriter.Trace {
 	p := newPulse(ctx, dialling, id).(*pulse)
+	p.path = t.config.Uplink.NewPath()
 	p.guard = &guard{Meter: meter.New(handshakeAllowance), transport: t, given: ctx.Done(), known: make(chan struct{})}
 	return p
 }

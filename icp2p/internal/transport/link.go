@@ -43,6 +43,9 @@ func (l *Link) Refuse(err error) { hangUp(l.Conn, codeRefused, err.Error()) }
 // answers reports whether the link works, as far as is known at this instant.
 func (l *Link) answers() bool { return open(l.Conn) && pulseOf(l.Conn).err() == nil }
 
+// Status returns the round trip without queues, and whether the link works.
+func (l *Link) Status() (time.Duration, bool) { return l.minRTT(), l.answers() }
+
 func (l *Link) rtt() time.Duration { return l.Conn.ConnectionStats().SmoothedRTT }
 
 // minRTT is the round trip without the queues that the link itself has filled.

@@ -9,6 +9,8 @@ import (
 	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/qlog"
 	"github.com/quic-go/quic-go/qlogwriter"
+
+	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 )
 
 // A pulse follows one connection's packets, to tell whether they get through.
@@ -16,6 +18,7 @@ import (
 type pulse struct {
 	guard      *guard // sees the same events
 	dial       *dial  // nil if the peer dialled
+	path       *uplink.Path
 	toldOfTwin atomic.Bool
 
 	mu sync.Mutex
@@ -48,6 +51,7 @@ func (p *pulse) RecordEvent(event qlogwriter.Event) {
 	case qlog.PacketSent:
 		if e.Header.PacketType == qlog.PacketType1RTT {
 			p.packetSent(e.Header.PacketNumber, e.Raw.Length, e.Frames)
+			p.path.Sent(e.Header.PacketNumber, e.Raw.Length)
 		} else if p.dial != nil {
 			p.dial.send(e.Header.PacketNumber)
 		}
@@ -57,6 +61,8 @@ func (p *pulse) RecordEvent(event qlogwriter.Event) {
 		} else if p.dial != nil {
 			p.dial.hear(e.Header.PacketType, e.Frames)
 		}
+	case qlog.MetricsUpdated:
+		p.path.Measured(e.LatestRTT)
 	case qlog.PTOCountUpdated:
 		p.probed(e.PTOCount)
 	}
@@ -106,6 +112,7 @@ func (p *pulse) packetReceived(frames []qlog.Frame) {
 		switch frame := f.Frame.(type) {
 		case *qlog.AckFrame:
 			p.acknowledged(frame)
+			p.path.Acknowledged(frame)
 		case *qlog.ResetStreamFrame:
 			if frame.ErrorCode == resetForTwin {
 				p.toldOfTwin.Store(true)

@@ -22,6 +22,7 @@ import (
 	"github.com/quic-go/quic-go"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -53,6 +54,10 @@ type Config struct {
 	Rejected func(wire.Reason)
 	// Recovered is called when a link's trouble has ended. It may be nil.
 	Recovered func()
+	// Offer goes into the hello. It may be zero.
+	Offer wire.Offer
+	// Uplink is told of every packet. It may be nil.
+	Uplink *uplink.Uplink
 }
 
 // A Transport is one node's end of its connections.

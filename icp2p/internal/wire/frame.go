@@ -39,23 +39,34 @@ const (
 	Mark
 	// Echo repeats the latest Mark.
 	Echo
+
+	// Ask asks for one stripe of a plan, from its first piece on.
+	Ask
+	// Stop withdraws an Ask.
+	Stop
 )
 
 // Since returns the first version of the protocol that has this kind.
 func (k Kind) Since() Version {
-	if k > Synced {
+	switch {
+	case k > Echo:
+		return V3
+	case k > Synced:
 		return V2
+	default:
+		return V1
 	}
-	return V1
 }
 
 // A Frame is one item on an update stream.
 type Frame struct {
 	Kind    Kind
+	Stripe  uint8 // in Ask and Stop
 	Slot    uint32
 	Version uint64 // from 1
 	Size    int    // of the body, in Advert and Push; the count, in Mark and Echo
 	Digest  Digest // in Advert
+	Tag     Tag    // in Ask and Stop
 	Label   []byte // in Advert and Push
 	Body    []byte // in Push
 	Spans   []Span // in Need, in ascending order
@@ -82,6 +93,8 @@ func (f *Frame) Append(dst []byte) []byte {
 		return dst
 	case Mark, Echo:
 		return binary.AppendUvarint(dst, uint64(f.Size))
+	case Ask, Stop:
+		return append(append(dst, f.Tag[:]...), f.Stripe)
 	}
 	dst = binary.AppendUvarint(dst, uint64(f.Slot))
 	dst = binary.AppendUvarint(dst, f.Version)
@@ -116,6 +129,10 @@ func (f *Frame) Decode(buf []byte) (int, error) {
 		f.decodeSlot(&c)
 	case Mark, Echo:
 		f.Size = int(c.number("the count", MaxSlots, Oversized))
+	case Ask, Stop:
+		if copy(f.Tag[:], c.bytes(len(f.Tag))); len(c.bytes(1)) == 1 {
+			f.Stripe = buf[1+len(f.Tag)]
+		}
 	case Synced:
 	default:
 		return 0, Violate(Malformed, fmt.Sprintf("unknown frame kind %d", f.Kind))

@@ -18,8 +18,10 @@ const (
 	V1 Version = iota + 1
 	// V2 sends them in pieces, and resumes bodies and resyncs.
 	V2
+	// V3 passes stripes of a body through relays.
+	V3
 
-	newest = V2
+	newest = V3
 )
 
 // Limits of the format itself. A configuration stays within them.
@@ -69,6 +71,15 @@ type Hello struct {
 	// accepted within one incarnation. The other peer sends 0.
 	Generation uint64
 	Clients    []Client
+	// Offer is zero before V3.
+	Offer Offer
+}
+
+// An Offer says whether a node takes part in relaying.
+type Offer struct {
+	Relays bool
+	// UplinkBytesPerSecond is zero if the node has not been told.
+	UplinkBytesPerSecond int64
 }
 
 // Append encodes the hello onto dst.
@@ -84,7 +95,14 @@ func (h Hello) Append(dst []byte) []byte {
 			dst = binary.AppendUvarint(dst, uint64(l.MessageBytes))
 		}
 	}
-	return dst
+	if cmp.Or(h.Version, newest) < V3 {
+		return dst
+	}
+	var relays byte
+	if h.Offer.Relays {
+		relays = 1
+	}
+	return binary.AppendUvarint(append(dst, relays), uint64(h.Offer.UplinkBytesPerSecond))
 }
 
 // ReadHello reads r to its end. It ignores bytes after the last field, which
@@ -111,6 +129,9 @@ func ReadHello(r io.Reader) (Hello, error) {
 	for range c.number("the number of clients", MaxClients, Oversized) {
 		name := c.bytes(int(c.number("a name's length", MaxNameBytes, Oversized)))
 		h.Clients = append(h.Clients, Client{string(name), c.limits(), c.limits()})
+	}
+	if h.Version >= V3 {
+		h.Offer = Offer{c.number("the offer to relay", 1, Malformed) == 1, int64(c.number("the uplink", math.MaxInt64, Malformed))}
 	}
 	return h, c.complete("the hello")
 }

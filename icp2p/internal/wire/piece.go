@@ -49,6 +49,8 @@ func (c *cursor) span(after, limit uint32) Span {
 type Piece struct {
 	Index uint32
 	Bytes []byte
+	// Shared says that something else refers to Bytes, so Join leaves them be.
+	Shared bool
 }
 
 // buffers recycles the memory of full pieces.
@@ -64,13 +66,13 @@ func ReadPiece(r io.Reader, index uint32, size int) (Piece, error) {
 	start, end := Span{index, index + 1}.Bounds(size)
 	n, err := io.ReadFull(r, buffer[:end-start])
 	if n == PieceBytes {
-		return Piece{index, buffer[:]}, nil
+		return Piece{Index: index, Bytes: buffer[:]}, nil
 	}
 	defer buffers.Put(buffer)
 	if err != nil {
 		return Piece{}, Truncated(err, "a body")
 	}
-	return Piece{index, clone(buffer[:n])}, nil
+	return Piece{Index: index, Bytes: clone(buffer[:n])}, nil
 }
 
 // Join puts together all pieces of the body that advert describes, given in
@@ -81,9 +83,9 @@ func Join(pieces []Piece, advert *Frame) ([]byte, error) {
 		inOrder[p.Index] = p.Bytes
 	}
 	body := bytes.Join(inOrder, nil) // unlike make, it does not clear the memory first
-	for _, piece := range inOrder {
-		if len(piece) == PieceBytes {
-			buffers.Put((*[PieceBytes]byte)(piece))
+	for _, p := range pieces {
+		if len(p.Bytes) == PieceBytes && !p.Shared {
+			buffers.Put((*[PieceBytes]byte)(p.Bytes))
 		}
 	}
 	if DigestOf(body) != advert.Digest {

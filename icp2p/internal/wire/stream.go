@@ -13,10 +13,12 @@ type Header struct {
 	// Client is an index into the clients of the sender's hello.
 	Client int
 	// Advert describes the body that the rest of the stream is from. Its Kind
-	// is zero on an update stream.
+	// is zero on an update stream and on a parcel stream.
 	Advert Frame
 	// Part is zero if the stream has the whole body, as in V1 it always does.
 	Part Span
+	// Parcels says that this is the client's parcel stream.
+	Parcels bool
 }
 
 // Pieces returns the pieces that a body stream carries.
@@ -27,6 +29,9 @@ func (h *Header) Partial() bool { return h.Pieces() != Whole(h.Advert.Size) }
 
 // Append encodes the header onto dst.
 func (h *Header) Append(dst []byte) []byte {
+	if h.Parcels {
+		return append(dst, byte(h.Client), 1, 0)
+	}
 	dst = append(dst, byte(h.Client), 0)
 	if start := len(dst); h.Advert.Kind != 0 {
 		if dst = h.Advert.Append(dst); h.Part != (Span{}) {
@@ -49,6 +54,9 @@ func ReadHeader(r io.Reader) (Header, error) {
 	}
 	if _, err := io.ReadFull(r, advert); err != nil {
 		return Header{}, Truncated(err, "a stream header")
+	}
+	if h.Parcels = len(advert) == 1 && advert[0] == 0; h.Parcels {
+		return h, nil
 	}
 	n, err := h.Advert.Decode(advert)
 	if err != nil {

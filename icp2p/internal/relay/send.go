@@ -1,0 +1,108 @@
+package relay
+
+import (
+	"crypto/sha256"
+	"slices"
+	"time"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// An outgoing is one of this client's messages that takes a detour. It lasts
+// until that is aborted.
+type outgoing struct {
+	block
+	id       broadcast.ID
+	audience []*Peer // who is owed the plan, until there is one
+}
+
+// Add is Outbox.Add, by way of relays where that pays. The rate is the uplink's,
+// in bytes a second. If it reports a detour, NextDraft has work.
+func (h *Hub) Add(m *slots.Message, now Time, rate float64) (detour bool, err error) {
+	if !h.pays(m, now, rate) {
+		return false, h.outbox.Add(m)
+	}
+	advert, err := h.outbox.Divert(m)
+	if advert.Kind == 0 {
+		return false, err
+	}
+	o := &outgoing{block: block{plan: &wire.Plan{Advert: advert}, body: m.Body}, id: m.ID, audience: slices.Clone(h.peers)}
+	h.own[m.ID], h.waiting = o, append(h.waiting, o)
+	return true, nil
+}
+
+// Abort is Outbox.Abort. The relays stop when they see the slot change.
+func (h *Hub) Abort(id broadcast.ID) {
+	h.outbox.Abort(id)
+	o := h.own[id]
+	if o == nil {
+		return
+	}
+	delete(h.own, id)
+	same := func(other *outgoing) bool { return other == o }
+	h.waiting = slices.DeleteFunc(h.waiting, same)
+	for _, p := range h.peers {
+		p.plans = slices.DeleteFunc(p.plans, same)
+	}
+	if h.forget(&o.block); h.last == o {
+		h.last, h.lastEnds = nil, 0
+	}
+}
+
+// A Draft is a plan that lacks its checks.
+type Draft struct {
+	outgoing *outgoing
+	plan     wire.Plan
+}
+
+// NextDraft returns the plan that is due, if there is one. The caller has it
+// hashed, outside its lock, and publishes it before it asks for the next.
+//
+// A plan is due when the body before it should have left. Receivers then hold
+// few bodies at a time, and their deadlines do not run while one is in a queue.
+func (h *Hub) NextDraft(now Time, rate float64) *Draft {
+	if len(h.waiting) == 0 || now < h.lastEnds {
+		return nil
+	}
+	o := h.waiting[0]
+	takes := min(time.Duration(float64(len(o.body))/rate*float64(time.Second)), wire.MaxPlanTime)
+	h.last, h.lastEnds = o, now+takes
+	d := &Draft{o, wire.Plan{Advert: o.plan.Advert, Takes: takes.Truncate(time.Millisecond)}}
+	var span wire.Span
+	for _, s := range h.divide(o.audience, &slots.Message{Message: broadcast.Message{Body: o.body}, ID: o.id}, rate) {
+		span = wire.Span{First: span.End, End: span.End + s.pieces}
+		d.plan.Stripes = append(d.plan.Stripes, wire.Stripe{Span: span, Relay: wire.NameOf(s.peer.Key)})
+	}
+	if d.plan.Stripes == nil { // Nobody answers any more, so the sender is its own relay.
+		d.plan.Stripes = []wire.Stripe{{Span: wire.Whole(len(o.body)), Relay: wire.NameOf(h.self)}}
+	}
+	return d
+}
+
+// Hash fills in the checks.
+func (d *Draft) Hash() {
+	for i, s := range d.plan.Stripes {
+		start, end := s.Bounds(len(d.outgoing.body))
+		sum := sha256.Sum256(d.outgoing.body[start:end])
+		d.plan.Stripes[i].Check = wire.Check(sum[:])
+	}
+}
+
+// Publish sends a hashed draft, unless its message has been aborted.
+func (h *Hub) Publish(d *Draft) {
+	o := d.outgoing
+	if h.own[o.id] != o {
+		return
+	}
+	h.waiting = slices.Delete(h.waiting, 0, 1)
+	o.plan, o.tag = &d.plan, d.plan.Tag(h.self)
+	h.blocks[o.tag] = &o.block
+	h.stats.Planned++
+	for _, p := range o.audience {
+		p.plans = append(p.plans, o)
+		p.Parcels()
+	}
+	o.audience = nil
+}

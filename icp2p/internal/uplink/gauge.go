@@ -1,0 +1,133 @@
+package uplink
+
+import "time"
+
+// A queue before the uplink delays the packets to every peer, while a slow peer
+// delays only its own. So the uplink is full when most peers get large packets
+// and none gets any on time, and what they acknowledge meanwhile is its rate.
+// One honest peer is enough to refute a queue that the others pretend.
+//
+// Until that has happened there is no limit. After it, the limit lies a little
+// below the rate while the queue lasts, and a little above once it has gone,
+// which finds a link that has become faster.
+
+const (
+	// queueDelay is the least delay that shows a queue, beside the time that
+	// queuePackets take on the link. It must last for queueTime.
+	queueDelay   = 8 * time.Millisecond
+	queuePackets = 4
+	packetBytes  = 1500
+	queueTime    = 80 * time.Millisecond
+	// longestGap is the pause in acknowledgements that ends a queue.
+	longestGap = 200 * time.Millisecond
+	// minPeers is the fewest whose queues are not taken for their own.
+	minPeers = 3
+
+	// A sample of what gets through has sampleBytes, or lasts sampleTime.
+	sampleBytes = 128 << 10
+	sampleTime  = 100 * time.Millisecond
+	// The rate is the highest sample of the last peakLife, or of up to twice that.
+	peakLife = time.Second
+
+	drainGain = 0.9
+	probeGain = 1.15
+	// minLimit bounds the harm of a wrong estimate, in bytes a second.
+	minLimit = 64 << 10
+)
+
+// An ack is what one acknowledgement says.
+type ack struct {
+	at    time.Duration
+	bytes int
+	large bool
+	delay time.Duration // beyond the path's shortest round trip
+	held  time.Duration // by the peer, before it answered
+}
+
+// A sample is the acknowledgements after a first one.
+type sample struct {
+	first ack
+	bytes int
+	delay time.Duration // the least
+}
+
+func (s *sample) add(a ack) { s.bytes, s.delay = s.bytes+a.bytes, min(s.delay, a.delay) }
+
+func (s *sample) rate(took time.Duration) float64 {
+	return float64(s.bytes) / max(took, time.Millisecond).Seconds()
+}
+
+func (s *sample) queued(rate float64) bool {
+	return (s.delay-queueDelay).Seconds()*rate >= queuePackets*packetBytes
+}
+
+// A gauge estimates the uplink's rate, in bytes a second. It has no clock.
+type gauge struct {
+	peers int
+	limit float64 // zero until the uplink has been full
+	best  float64 // that the uplink has shown it can carry
+	peak  lately[float64]
+
+	last      time.Duration
+	flow      sample
+	queue     sample
+	queues    uint64 // counts the samples of that kind
+	witnesses int    // paths with large packets in this one
+}
+
+// add takes an acknowledgement. Its path keeps counted for the gauge.
+func (g *gauge) add(a ack, counted *uint64) {
+	g.addToFlow(a)
+	if g.queue.add(a); g.queue.delay < queueDelay || a.at-g.last > longestGap {
+		g.restartQueue(a)
+	} else if a.large && *counted != g.queues {
+		*counted = g.queues
+		g.witnesses++
+	}
+	g.last = a.at
+	if took := a.at - g.queue.first.at; took >= queueTime && g.witnesses >= max(minPeers, (g.peers+1)/2) {
+		if rate := g.queue.rate(took); g.queue.queued(rate) {
+			g.limit = max(drainGain*g.peak.add(rate, a.at, peakLife), minLimit)
+		}
+		g.restartQueue(a)
+	}
+}
+
+func (g *gauge) restartQueue(a ack) {
+	g.queue, g.witnesses = sample{first: a, delay: a.delay}, 0
+	g.queues++
+}
+
+// addToFlow finds rates that the link can surely carry. It counts from when the
+// first packet would have been answered, so acknowledgements that were held up
+// and then came together prove nothing.
+func (g *gauge) addToFlow(a ack) {
+	s := &g.flow
+	if s.add(a); s.bytes < sampleBytes && a.at-s.first.at < sampleTime {
+		return
+	}
+	rate := s.rate(a.at - s.first.at + s.first.delay + s.first.held)
+	g.best = max(g.best, rate)
+	if g.peak.add(rate, a.at, peakLife); g.limit > 0 && !s.queued(rate) {
+		g.limit = max(g.limit, probeGain*rate)
+	}
+	*s = sample{first: a, delay: a.delay}
+}
+
+// A lately is the highest of the values of the last one or two periods.
+type lately[T float64 | time.Duration] struct {
+	older, newer T
+	ends         time.Duration // the newer's period
+}
+
+func (l *lately[T]) add(value T, now, period time.Duration) T {
+	switch {
+	case l.ends == 0 || now >= l.ends+period:
+		*l = lately[T]{value, value, now + period}
+	case now >= l.ends:
+		*l = lately[T]{l.newer, value, now + period}
+	default:
+		l.newer = max(l.newer, value)
+	}
+	return max(l.older, l.newer)
+}

@@ -1,0 +1,126 @@
+package uplink
+
+import (
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// burst is how far the pacer runs ahead of the link, and so the queue that it
+	// keeps there. It must cover a timer's lateness.
+	burst = 8 * time.Millisecond
+	// A turn is what the link carries in turnTime, but at least minTurnBytes.
+	turnTime     = 10 * time.Millisecond
+	minTurnBytes = 2 << 10
+	// Bodies get a leastShare'th of the link, whatever else is sent.
+	leastShare = 4
+	// longestQueue is the most that the pacer takes the link's queue to hold.
+	longestQueue = 100 * time.Millisecond
+)
+
+// A pacer gives turns to flows, evenly by the byte.
+type pacer struct {
+	uplink *Uplink
+
+	mu      sync.Mutex
+	waiting []*turn // by place
+	place   int64   // of the last turn that was given
+	timer   *time.Timer
+
+	// Each is when the link will have carried something: the turns that have been
+	// given, those and all that others may take beside them, and the packets that
+	// have really been sent. Only the last has acknowledgements, small messages
+	// and what QUIC sends again, but it lags behind the turns.
+	given, yielded, sent time.Duration
+	counted              time.Duration // when sent was brought up to date
+}
+
+type turn struct {
+	place int64
+	bytes int
+	given chan struct{}
+}
+
+// A Flow is all the bodies for one peer.
+type Flow struct {
+	pacer *pacer
+	ended <-chan struct{}
+	place int64 // of its next turn; under pacer.mu
+}
+
+// NewFlow returns a flow that stops waiting once ended is closed.
+func (u *Uplink) NewFlow(ended <-chan struct{}) *Flow { return &Flow{pacer: &u.pacer, ended: ended} }
+
+// TurnBytes returns how much to send in a turn, and at most limit.
+func (f *Flow) TurnBytes(limit int) int {
+	if pace := f.pacer.uplink.Pace(); pace > 0 {
+		return int(min(int64(limit), max(minTurnBytes, pace/int64(time.Second/turnTime))))
+	}
+	return limit
+}
+
+// Wait returns when so many bytes may be sent, the flow has ended, or something
+// can be received from cancel.
+func (f *Flow) Wait(bytes int, cancel <-chan struct{}) {
+	p := f.pacer
+	if p.uplink.Pace() == 0 {
+		return
+	}
+	p.mu.Lock()
+	t := &turn{place: max(f.place, p.place), bytes: bytes, given: make(chan struct{})}
+	f.place = t.place + int64(bytes)
+	i := len(p.waiting)
+	for i > 0 && p.waiting[i-1].place > t.place {
+		i--
+	}
+	if p.waiting = slices.Insert(p.waiting, i, t); len(p.waiting) == 1 {
+		p.give()
+	}
+	p.mu.Unlock()
+	select {
+	case <-t.given:
+		return
+	case <-cancel:
+	case <-f.ended:
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if i := slices.Index(p.waiting, t); i >= 0 {
+		p.waiting = slices.Delete(p.waiting, i, i+1)
+		f.place -= int64(bytes)
+	}
+}
+
+// give gives the turns that are due, and sets the timer for the next.
+func (p *pacer) give() {
+	now, pace := p.uplink.now(), float64(p.uplink.Pace())
+	timeFor := func(bytes int64) time.Duration {
+		return time.Duration(min(float64(bytes)/pace, time.Hour.Seconds()) * float64(time.Second))
+	}
+	p.sent = min(max(p.sent, p.counted)+timeFor(p.uplink.sent.Swap(0)), now+longestQueue)
+	p.counted = now
+	for len(p.waiting) > 0 {
+		if free := max(p.given, min(p.sent, p.yielded)); free > now+burst {
+			p.wakeIn(free - now - burst/2)
+			return
+		}
+		t, start := p.waiting[0], max(p.given, now)
+		cost := timeFor(int64(t.bytes))
+		p.given, p.yielded, p.place = start+cost, max(start, now+burst)+leastShare*cost, t.place
+		p.waiting = slices.Delete(p.waiting, 0, 1)
+		close(t.given)
+	}
+}
+
+func (p *pacer) wakeIn(wait time.Duration) {
+	if p.timer != nil {
+		p.timer.Reset(wait)
+		return
+	}
+	p.timer = time.AfterFunc(wait, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.give()
+	})
+}

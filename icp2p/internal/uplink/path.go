@@ -1,0 +1,87 @@
+package uplink
+
+import (
+	"time"
+
+	"github.com/quic-go/quic-go/qlog"
+)
+
+const (
+	// maxUnacked bounds the packets whose sizes a path remembers.
+	maxUnacked = 1 << 15
+	// largeBytes is the size from which a packet is taken to carry a body.
+	largeBytes = 1000
+	// baseLife is how long a round trip is remembered as the path's shortest, and
+	// up to twice that. A route that gets longer looks like a queue until then.
+	baseLife = 5 * time.Second
+	// maxAckDelay is the most that a peer is believed to have held back an
+	// acknowledgement.
+	maxAckDelay = 25 * time.Millisecond
+)
+
+// A Path tells an Uplink about the packets of one connection. Only that
+// connection's goroutine may use it. A nil Path does nothing.
+type Path struct {
+	uplink *Uplink
+	first  qlog.PacketNumber // of sizes[0]
+	sizes  []uint16          // of the packets after the highest acknowledged
+	rtt    time.Duration
+	base   lately[time.Duration] // of round trips, negated
+	queue  uint64                // the last of the gauge's that this path was counted in
+}
+
+// NewPath returns the path of a new connection, or nil if u is nil.
+func (u *Uplink) NewPath() *Path {
+	if u == nil {
+		return nil
+	}
+	return &Path{uplink: u}
+}
+
+// Sent takes a packet of the application's number space.
+func (p *Path) Sent(number qlog.PacketNumber, size int) {
+	if p == nil {
+		return
+	}
+	if p.uplink.Pace() > 0 {
+		p.uplink.sent.Add(int64(size + headerBytes))
+	}
+	if p.uplink.told {
+		return
+	}
+	if len(p.sizes) == 0 || number-p.first >= maxUnacked {
+		p.first, p.sizes = number, p.sizes[:0]
+	}
+	for p.first+qlog.PacketNumber(len(p.sizes)) < number { // QUIC skips some numbers.
+		p.sizes = append(p.sizes, 0)
+	}
+	p.sizes = append(p.sizes, uint16(size+headerBytes))
+}
+
+// Measured takes the latest round trip, or zero if that has not changed.
+func (p *Path) Measured(rtt time.Duration) {
+	if p != nil && rtt > 0 {
+		p.rtt = rtt
+	}
+}
+
+// Acknowledged takes an acknowledgement, after the round trip that it measured.
+func (p *Path) Acknowledged(frame *qlog.AckFrame) {
+	if p == nil || len(p.sizes) == 0 || frame.LargestAcked() < p.first || p.rtt == 0 {
+		return
+	}
+	u := p.uplink
+	a := ack{at: u.now(), held: min(max(frame.DelayTime, 0), maxAckDelay)}
+	count := int(min(frame.LargestAcked()-p.first+1, qlog.PacketNumber(len(p.sizes))))
+	for i, size := range p.sizes[:count] {
+		if frame.AcksPacket(p.first + qlog.PacketNumber(i)) {
+			a.bytes, a.large = a.bytes+int(size), a.large || size >= largeBytes
+		}
+	}
+	p.first, p.sizes = p.first+qlog.PacketNumber(count), p.sizes[:copy(p.sizes, p.sizes[count:])]
+	a.delay = p.rtt + p.base.add(-p.rtt, a.at, baseLife)
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.gauge.add(a, &p.queue)
+	u.pace.Store(int64(u.gauge.limit))
+}
