@@ -102,5 +102,5 @@ func ExampleMemoryBound() {
 		Clients: []icp2p.ClientConfig{{Name: "consensus"}},
 	})
 	fmt.Println(bound>>20, "MiB", err)
-	// Output: 2931 MiB <nil>
+	// Output: 3175 MiB <nil>
 }

@@ -34,6 +34,8 @@ type group struct {
 	t       *testing.T
 	members []icp2p.Member
 	nodes   []*node
+	// configure changes the Config of member i, if it is set.
+	configure func(i int, config *icp2p.Config)
 }
 
 // A node is a started member, and its first client.
@@ -76,8 +78,12 @@ func (g *group) start(i int, clients ...icp2p.ClientConfig) *node {
 		clients[0].Name = "test"
 	}
 	n := &node{t: g.t, conn: g.listen(i), metrics: prometheus.NewPedanticRegistry()}
+	config := icp2p.Config{Key: keyOf(i), Members: g.members, Conn: n.conn, Clients: clients, Metrics: n.metrics}
+	if g.configure != nil {
+		g.configure(i, &config)
+	}
 	var err error
-	n.Node, err = icp2p.Start(icp2p.Config{Key: keyOf(i), Members: g.members, Conn: n.conn, Clients: clients, Metrics: n.metrics})
+	n.Node, err = icp2p.Start(config)
 	check(g.t, err)
 	n.Client = n.Node.Client(clients[0].Name)
 	g.t.Cleanup(n.stop)

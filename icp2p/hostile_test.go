@@ -2,6 +2,7 @@ package icp2p_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -38,8 +39,15 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 		hostile.EarlyResets:  cutOff,
 		hostile.TinyFrames:   func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
 		hostile.EmptyStreams: func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
+		hostile.AbuseRelays:  func(_ *group, n *node) bool { return n.metric("relayed_bytes_total") > 100_000 },
+		hostile.FalsePlans: func(g *group, n *node) bool {
+			return g.nodes[0].metric("relay_failures_total", "corrupt") > 0 && n.metric("rejections_total", "wrong_body") > 0
+		},
 	}
 	for _, kind := range hostile.Kinds() {
+		if slices.Contains(badRelays, kind) {
+			continue // A group of three sends no stripes. See TestBlockOutlastsBadRelays.
+		}
 		t.Run(string(kind), func(t *testing.T) {
 			simulate(t, 3, func(t *testing.T, g *group) {
 				for honest := range 2 {

@@ -18,9 +18,40 @@ type network struct {
 	mu    sync.Mutex
 	hosts map[int]simnet.PacketReceiver
 	paths map[[2]int]*path
+	// uplinks has the hosts whose paths share a limit.
+	uplinks map[int]*uplink
 	// discovery lets the sockets made from now on probe for a path's MTU.
 	// Without it, no packet is larger than 1,200 bytes.
 	discovery bool
+}
+
+// An uplink is a limit before all paths of a host, with a queue of 100 ms.
+type uplink struct {
+	bytesPerSecond int
+	busyUntil      time.Time
+	dropped        int // packets
+}
+
+// pass returns when a packet has left, unless the queue is full.
+func (u *uplink) pass(size int, now time.Time) (time.Time, bool) {
+	const headerBytes = 42
+	switch {
+	case u == nil:
+		return now, true
+	case u.busyUntil.Sub(now) > 100*time.Millisecond:
+		u.dropped++
+		return now, false
+	case u.busyUntil.Before(now):
+		u.busyUntil = now
+	}
+	u.busyUntil = u.busyUntil.Add(time.Duration(size+headerBytes) * time.Second / time.Duration(u.bytesPerSecond))
+	return u.busyUntil, true
+}
+
+func (n *network) setUplink(host, bytesPerSecond int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.uplinks[host] = &uplink{bytesPerSecond: bytesPerSecond}
 }
 
 // A path is one direction between two hosts.
@@ -42,7 +73,7 @@ type path struct {
 }
 
 func newNetwork() *network {
-	return &network{hosts: map[int]simnet.PacketReceiver{}, paths: map[[2]int]*path{}}
+	return &network{hosts: map[int]simnet.PacketReceiver{}, paths: map[[2]int]*path{}, uplinks: map[int]*uplink{}}
 }
 
 func addressOf(host int) *net.UDPAddr {
@@ -121,8 +152,9 @@ func (p *path) drops(size int, now time.Time) bool {
 func (n *network) SendPacket(packet simnet.Packet) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	p, now := n.path(hostOf(packet.From), hostOf(packet.To)), time.Now()
-	if p.offered += len(packet.Data); p.drops(len(packet.Data), now) {
+	p := n.path(hostOf(packet.From), hostOf(packet.To))
+	now, left := n.uplinks[hostOf(packet.From)].pass(len(packet.Data), time.Now())
+	if p.offered += len(packet.Data); !left || p.drops(len(packet.Data), now) {
 		return nil
 	}
 	if p.busyUntil.Before(now) {

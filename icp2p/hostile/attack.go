@@ -43,6 +43,10 @@ type attack struct {
 	wants    chan wire.Frame
 	adverts  map[uint32]wire.Frame // by slot; at most backlog
 	trickles atomic.Int32
+	parcels  *quic.SendStream // nil until there is one
+	asks     chan wire.Frame  // to pass on to the victim
+	asked    chan wire.Frame  // by the victim
+	owed     []owedStripe     // at most maxPlans
 	tasks    sync.WaitGroup
 }
 
@@ -59,6 +63,8 @@ func (a *attacker) serve(link *transport.Link) error {
 		salt:     rand.Uint64(),
 		heard:    make(chan wire.Frame, backlog),
 		wants:    make(chan wire.Frame, backlog),
+		asks:     make(chan wire.Frame, maxPlans),
+		asked:    make(chan wire.Frame, maxPlans),
 		adverts:  map[uint32]wire.Frame{},
 	}
 	a.mu.Lock()
@@ -86,7 +92,11 @@ func (k *attack) run() (err error) {
 	if k.Kind != ReconnectLoop {
 		k.send(wire.Frame{Kind: wire.Synced})
 	}
-	ticker := time.NewTicker(max(minPause, time.Duration(min(1/k.Rate, 1)*float64(time.Second))))
+	pause := max(minPause, time.Duration(min(1/k.Rate, 1)*float64(time.Second)))
+	if k.Kind.failsAsRelay() {
+		pause = piecePause
+	}
+	ticker := time.NewTicker(pause)
 	defer ticker.Stop()
 	for start, steps := time.Now(), 0.0; ; {
 		for i := 0; i < burst && steps <= time.Since(start).Seconds()*k.Rate; i++ {
@@ -98,6 +108,11 @@ func (k *attack) run() (err error) {
 		}
 		select {
 		case <-ticker.C:
+			k.relayBadly(k.Kind == TrickleStripes)
+		case ask := <-k.asks:
+			k.send(ask)
+		case ask := <-k.asked:
+			k.owe(ask)
 		case advert := <-k.heard:
 			k.hear(advert)
 		case want := <-k.wants:
@@ -157,6 +172,10 @@ func (k *attack) read(stream *transport.Stream) {
 	if err != nil {
 		return
 	}
+	if header.Parcels {
+		k.readParcels(stream)
+		return
+	}
 	if header.Advert.Kind != 0 {
 		k.overhear(k, header.Advert)
 		_, _ = io.Copy(io.Discard, stream)
@@ -170,10 +189,9 @@ func (k *attack) read(stream *transport.Stream) {
 		for _, f := range frames {
 			switch {
 			case f.Kind == wire.Want || len(f.Spans) > 0:
-				select {
-				case k.wants <- f:
-				default:
-				}
+				offer(k.wants, f)
+			case f.Kind == wire.Ask || f.Kind == wire.Stop:
+				offer(k.asked, f)
 			case f.Kind == wire.Advert:
 				k.overhear(k, f)
 			case f.Kind == wire.Push && k.Kind != Flood:
@@ -181,5 +199,13 @@ func (k *attack) read(stream *transport.Stream) {
 				k.overhear(k, f)
 			}
 		}
+	}
+}
+
+// offer drops a frame for which there is no room.
+func offer(to chan<- wire.Frame, f wire.Frame) {
+	select {
+	case to <- f:
+	default:
 	}
 }

@@ -65,11 +65,33 @@ const (
 	ScatterPieces Kind = "scatter-pieces"
 )
 
+// The kinds of attack on relaying. Their victims should be all honest members.
+// The first three accept stripes, and fetch the others like any member.
+const (
+	// WithholdStripes passes nothing on.
+	WithholdStripes Kind = "withhold-stripes"
+	// CorruptStripes passes on other bytes.
+	CorruptStripes Kind = "corrupt-stripes"
+	// TrickleStripes passes on other bytes, as slowly as is not silence.
+	TrickleStripes Kind = "trickle-stripes"
+	// AbuseRelays keeps its victims relaying new bodies, of at least 32 KiB.
+	AbuseRelays Kind = "abuse-relays"
+	// FalsePlans sends such plans too, but starves a third of the relays, gives
+	// them other bytes, leaves out every last piece, or lies about the digest.
+	FalsePlans Kind = "false-plans"
+)
+
+func (k Kind) failsAsRelay() bool {
+	return k == WithholdStripes || k == CorruptStripes || k == TrickleStripes
+}
+func (k Kind) sendsPlans() bool { return k == AbuseRelays || k == FalsePlans }
+
 // Kinds lists every kind of attack.
 func Kinds() []Kind {
 	return []Kind{
 		Flood, BadSlots, BadFrames, NeverServe, SlowServe, WrongBytes, FalseLabels, NeverRead, DownloadLoop, ReconnectLoop,
 		EarlyResets, TinyFrames, EmptyStreams, ServeOwn, ScatterPieces,
+		WithholdStripes, CorruptStripes, TrickleStripes, AbuseRelays, FalsePlans,
 	}
 }
 
@@ -106,7 +128,7 @@ func Run(ctx context.Context, config Config) error {
 	case !(config.Rate > 0):
 		return fmt.Errorf("hostile: the rate is %v, and must be positive", config.Rate)
 	}
-	a := &attacker{Config: config, attacks: map[*attack]bool{}}
+	a := &attacker{Config: config, attacks: map[*attack]bool{}, began: time.Now(), plans: map[wire.Tag]*wire.Plan{}}
 	for ctx.Err() == nil {
 		if err := a.incarnate(ctx); err != nil {
 			return fmt.Errorf("hostile: %w", err)
@@ -117,10 +139,13 @@ func Run(ctx context.Context, config Config) error {
 
 type attacker struct {
 	Config
+	began time.Time
 
 	mu          sync.Mutex
 	attacks     map[*attack]bool
 	connections int
+	plans       map[wire.Tag]*wire.Plan // the victims'; at most maxPlans
+	forgery     *forgery                // the latest
 }
 
 // clients promises to send next to nothing, which every victim accepts.
@@ -146,6 +171,7 @@ func (a *attacker) incarnate(ctx context.Context) error {
 		Key:      a.Key,
 		Conn:     a.Conn,
 		Clients:  a.clients(),
+		Offer:    wire.Offer{Relays: a.Kind.failsAsRelay() || a.Kind.sendsPlans()},
 		Logger:   slog.New(slog.DiscardHandler),
 		Rejected: func(wire.Reason) {},
 		Serve: func(link *transport.Link) error {
@@ -169,10 +195,7 @@ func (a *attacker) overhear(from *attack, advert wire.Frame) {
 	defer a.mu.Unlock()
 	for to := range a.attacks {
 		if (to == from) == (a.Kind == DownloadLoop) {
-			select {
-			case to.heard <- advert:
-			default:
-			}
+			offer(to.heard, advert)
 		}
 	}
 }

@@ -41,7 +41,9 @@ func (k *attack) step() {
 		}
 	case EmptyStreams:
 		k.announce()
-	case NeverRead, EarlyResets, TinyFrames:
+	case AbuseRelays, FalsePlans:
+		k.sendPlan()
+	case NeverRead, EarlyResets, TinyFrames, WithholdStripes, CorruptStripes, TrickleStripes:
 	}
 }
 

@@ -71,16 +71,17 @@ func (b *block) failed(now Time) (stripes []int) {
 }
 
 // blame suspects the relays of failed stripes. If they are most of them, the
-// fault is more likely the sender's, or this node's.
+// fault is more likely the sender's, or this node's. A sender can starve a relay
+// to frame it, so a suspect's plans make no more suspects.
 func (b *block) blame(failed []int, now Time) {
 	h := b.sender.hub
-	peers := h.byName()
+	peers, credible := h.byName(), 2*len(failed) < len(b.stripes) && h.suspects[b.sender.Key] == 0
 	for _, i := range failed {
 		s := &b.stripes[i]
 		if b.stripes[s.relay].unfit = true; s.source != nil {
 			h.stats.Late++
 		}
-		if p := peers[b.plan.Stripes[s.relay].Relay]; p != nil && 2*len(failed) < len(b.stripes) {
+		if p := peers[b.plan.Stripes[s.relay].Relay]; p != nil && credible {
 			h.suspects[p.Key] = now
 		}
 	}

@@ -3,9 +3,9 @@ package uplink
 import "time"
 
 // A queue before the uplink delays the packets to every peer, while a slow peer
-// delays only its own. So the uplink is full when most peers get large packets
-// and none gets any on time, and what they acknowledge meanwhile is its rate.
-// One honest peer is enough to refute a queue that the others pretend.
+// delays only its own. So the uplink is full when nearly all peers get packets,
+// most get large ones, and none gets any on time. What they acknowledge meanwhile
+// is its rate. One peer is enough to refute a queue that the others pretend.
 //
 // Until that has happened there is no limit. After it, the limit lies a little
 // below the rate while the queue lasts, and a little above once it has gone,
@@ -31,6 +31,10 @@ const (
 
 	drainGain = 0.9
 	probeGain = 1.15
+	// Once the link has carried outgrown times the rate of its last queue, that
+	// is no guide any more, and the limit is searchGain times what gets through.
+	outgrown   = 1.3
+	searchGain = 2
 	// minLimit bounds the harm of a wrong estimate, in bytes a second.
 	minLimit = 64 << 10
 )
@@ -68,33 +72,43 @@ type gauge struct {
 	best  float64 // that the uplink has shown it can carry
 	peak  lately[float64]
 
-	last      time.Duration
-	flow      sample
-	queue     sample
-	queues    uint64 // counts the samples of that kind
-	witnesses int    // paths with large packets in this one
+	last              time.Duration
+	flow              sample
+	queue             sample
+	queues            uint64  // counts the samples of that kind
+	witnesses, loaded int     // the paths in this one, and those with large packets
+	full              float64 // the rate of the last queue
 }
 
-// add takes an acknowledgement. Its path keeps counted for the gauge.
-func (g *gauge) add(a ack, counted *uint64) {
+// A witness is the last of a gauge's queue samples in which one path has counted,
+// at all and as loaded.
+type witness struct{ seen, loaded uint64 }
+
+// add takes an acknowledgement from a path.
+func (g *gauge) add(a ack, path *witness) {
 	g.addToFlow(a)
 	if g.queue.add(a); g.queue.delay < queueDelay || a.at-g.last > longestGap {
 		g.restartQueue(a)
-	} else if a.large && *counted != g.queues {
-		*counted = g.queues
+	}
+	if g.last = a.at; path.seen != g.queues {
+		path.seen = g.queues
 		g.witnesses++
 	}
-	g.last = a.at
-	if took := a.at - g.queue.first.at; took >= queueTime && g.witnesses >= max(minPeers, (g.peers+1)/2) {
+	if a.large && path.loaded != g.queues {
+		path.loaded = g.queues
+		g.loaded++
+	}
+	if took := a.at - g.queue.first.at; took >= queueTime && g.witnesses >= g.peers-g.peers/10 && g.loaded >= max(minPeers, g.peers/2) {
 		if rate := g.queue.rate(took); g.queue.queued(rate) {
-			g.limit = max(drainGain*g.peak.add(rate, a.at, peakLife), minLimit)
+			g.full = g.peak.add(rate, a.at, peakLife)
+			g.limit = max(drainGain*g.full, minLimit)
 		}
 		g.restartQueue(a)
 	}
 }
 
 func (g *gauge) restartQueue(a ack) {
-	g.queue, g.witnesses = sample{first: a, delay: a.delay}, 0
+	g.queue, g.witnesses, g.loaded = sample{first: a, delay: a.delay}, 0, 0
 	g.queues++
 }
 
@@ -109,7 +123,11 @@ func (g *gauge) addToFlow(a ack) {
 	rate := s.rate(a.at - s.first.at + s.first.delay + s.first.held)
 	g.best = max(g.best, rate)
 	if g.peak.add(rate, a.at, peakLife); g.limit > 0 && !s.queued(rate) {
-		g.limit = max(g.limit, probeGain*rate)
+		gain := probeGain
+		if rate > outgrown*g.full {
+			gain = searchGain
+		}
+		g.limit = max(g.limit, gain*rate)
 	}
 	*s = sample{first: a, delay: a.delay}
 }

@@ -22,12 +22,12 @@ const (
 // A Path tells an Uplink about the packets of one connection. Only that
 // connection's goroutine may use it. A nil Path does nothing.
 type Path struct {
-	uplink *Uplink
-	first  qlog.PacketNumber // of sizes[0]
-	sizes  []uint16          // of the packets after the highest acknowledged
-	rtt    time.Duration
-	base   lately[time.Duration] // of round trips, negated
-	queue  uint64                // the last of the gauge's that this path was counted in
+	uplink  *Uplink
+	first   qlog.PacketNumber // of sizes[0]
+	sizes   []uint16          // of the packets after the highest acknowledged
+	rtt     time.Duration
+	base    lately[time.Duration] // of round trips, negated
+	witness witness
 }
 
 // NewPath returns the path of a new connection, or nil if u is nil.
@@ -82,6 +82,6 @@ func (p *Path) Acknowledged(frame *qlog.AckFrame) {
 	a.delay = p.rtt + p.base.add(-p.rtt, a.at, baseLife)
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.gauge.add(a, &p.queue)
+	u.gauge.add(a, &p.witness)
 	u.pace.Store(int64(u.gauge.limit))
 }

@@ -55,10 +55,16 @@ func TestEncodingIsFixed(t *testing.T) {
 		"frames":              {encode(sampleFrames...), "01ac02070262318827ab" + strings.Repeat("00", 30) + "cd" + "0201020176026869" + "030103" + "04ac0207" + "05"},
 		"hello":               {sampleHello.Append(nil), "0101090101" + "0163" + "020301" + "04ac0205"},
 		"frames of version 2": {encode(laterFrames...), "060102020302" + "01a602" + "06010200" + "0720" + "08ac02"},
-		"hello of version 2":  {Hello{}.Append(nil), "0102000000"},
-		"header of a part":    {samplePart.Append(nil), "0128" + "010001008060" + strings.Repeat("00", 32) + "0102"},
-		"header":              {(&Header{Client: 2}).Append(nil), "0200"},
-		"id":                  {id[:], "86fce444e6a59d8516b718088865a13dba11d16dd2881c2f24050acf52a8f0a9"},
+		"hello of version 2":  {Hello{Version: V2}.Append(nil), "0102000000"},
+		"hello of version 3":  {Hello{Offer: Offer{true, 300}}.Append(nil), "0103000000" + "01ac02"},
+		"frames of version 3": {encode(relayFrames...), "09" + sampleTagHex + "07" + "0a" + sampleTagHex + "ff"},
+		"header of parcels":   {(&Header{Client: 2, Parcels: true}).Append(nil), "020100"},
+		"plan": {samplePlan.Append(nil), "0044" + "01" + "26" + "010001008060" + strings.Repeat("00", 32) + "ac02" +
+			"02" + "61626364" + "0100000000000000" + "01" + "65666768" + "0200000000000000"},
+		"piece":            {samplePiece.Append(nil), "0015" + "02" + sampleTagHex + "ac02" + "6869"},
+		"header of a part": {samplePart.Append(nil), "0128" + "010001008060" + strings.Repeat("00", 32) + "0102"},
+		"header":           {(&Header{Client: 2}).Append(nil), "0200"},
+		"id":               {id[:], "86fce444e6a59d8516b718088865a13dba11d16dd2881c2f24050acf52a8f0a9"},
 	} {
 		if got := hex.EncodeToString(c.got); got != c.want {
 			t.Errorf("%s = %s, want %s", name, got, c.want)
@@ -97,7 +103,7 @@ func readAll(r io.Reader) (all []Frame, err error) {
 func TestReaderReassemblesFrames(t *testing.T) {
 	largest := Frame{Kind: Push, Slot: MaxSlots - 1, Version: 1 << 63, Size: MaxInlineBytes,
 		Label: make([]byte, MaxLabelBytes), Body: make([]byte, MaxInlineBytes)}
-	want := slices.Concat([]Frame{largest}, sampleFrames, laterFrames, []Frame{largest})
+	want := slices.Concat([]Frame{largest}, sampleFrames, laterFrames, relayFrames, []Frame{largest})
 	for _, r := range []io.Reader{bytes.NewReader(encode(want...)), iotest.OneByteReader(bytes.NewReader(encode(want...)))} {
 		if got, err := readAll(r); !reflect.DeepEqual(got, want) || reasonOf(err) != Malformed {
 			t.Errorf("read %d frames and then %v, want all %d and a violation", len(got), err, len(want))
@@ -111,7 +117,7 @@ func TestLengthsAreRefusedBeforeTheirBytesArrive(t *testing.T) {
 		"\x06\x00\x01\x11":                      Oversized,
 		"\x06\x00\x01\x01\x00\x00":              Malformed,
 		"\x06\x00\x01\x02\x00\x80\x80\x10\x01":  Oversized,
-		"\x09":                                  Malformed,
+		"\x0b":                                  Malformed,
 		"\x03\x00\x00":                          Malformed,
 		"\x03\x00" + strings.Repeat("\xff", 11): Malformed,
 		"\x03\x80\x80\x80\x80\x04":              BadSlot,
@@ -126,14 +132,14 @@ func TestLengthsAreRefusedBeforeTheirBytesArrive(t *testing.T) {
 }
 
 func TestHelloVersions(t *testing.T) {
-	for newest, want := range map[Version]Version{1: V1, 2: V2, 3: V2} {
+	for newest, want := range map[Version]Version{1: V1, 2: V2, 3: V3, 4: V3} {
 		sent, read := sampleHello, sampleHello
 		sent.Version, read.Version = newest, want
 		if got, err := ReadHello(bytes.NewReader(append(sent.Append(nil), "a later field"...))); err != nil || !reflect.DeepEqual(got, read) {
 			t.Errorf("a hello for versions 1 to %d = %+v, %v", newest, got, err)
 		}
 	}
-	for _, hello := range []string{"\x03\x04anything", "\x00\x00", "\x02\x01"} {
+	for _, hello := range []string{"\x04\x05anything", "\x00\x00", "\x02\x01"} {
 		if _, err := ReadHello(strings.NewReader(hello)); !errors.Is(err, ErrVersion) {
 			t.Errorf("the hello %q = %v, want ErrVersion", hello, err)
 		}

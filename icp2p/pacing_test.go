@@ -1,0 +1,76 @@
+package icp2p_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/slotcast/slotcast/icp2p"
+)
+
+// slowestVote returns the longest time that a vote of node 0 takes to reach node
+// 1, while node 0 sends everybody copies of a large body for so long.
+func slowestVote(g *group, lasting time.Duration) (slowest time.Duration) {
+	sender, receiver := g.nodes[0], g.nodes[1]
+	bulk := sender.send(pushed(fmt.Sprint(time.Now()), 4<<20))
+	defer func() { check(g.t, sender.Abort(bulk)) }()
+	for end := time.Now().Add(lasting); time.Now().Before(end); time.Sleep(30 * time.Millisecond) {
+		sent, label := time.Now(), time.Now().String()
+		sender.send(message(label, 100))
+		receiver.expect(2*time.Second, label)
+		slowest = max(slowest, time.Since(sent))
+	}
+	return slowest
+}
+
+func TestVotesFindNoQueueBehindPacedBodies(t *testing.T) {
+	thin(t, func(t *testing.T, g *group) {
+		g.configure = func(_ int, c *icp2p.Config) { c.UplinkBytesPerSecond, c.NoRelays = thinUplink, true }
+		g.startHonest()
+		before := g.sentBy(0)
+		if slowest := slowestVote(g, 2*time.Second); slowest > oneWay+40*time.Millisecond {
+			t.Errorf("a vote took %v", slowest)
+		}
+		if sent := g.sentBy(0) - before; sent < 2*thinUplink*85/100 {
+			t.Errorf("only %d bytes left in 2 s", sent)
+		}
+	})
+}
+
+func TestNodeFindsItsUplinkAndFollowsIt(t *testing.T) {
+	thin(t, func(t *testing.T, g *group) {
+		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
+		sender := g.startHonest()[0]
+		for _, rate := range []int{thinUplink, 3 * thinUplink, thinUplink / 2} {
+			g.setUplink(0, rate)
+			slowestVote(g, 3*time.Second)
+			slowest := slowestVote(g, 2*time.Second)
+			if found := sender.metric("uplink_bytes_per_second") / float64(rate); found < 0.8 || found > 1.3 {
+				t.Errorf("on %d bytes a second, it has found %.2f times that", rate, found)
+			}
+			if slowest > oneWay+90*time.Millisecond {
+				t.Errorf("on %d bytes a second, a vote took %v, as behind a full queue", rate, slowest)
+			}
+		}
+	})
+}
+
+func TestSlowPeersAreNotTakenForASlowUplink(t *testing.T) {
+	simulate(t, 6, func(t *testing.T, g *group) {
+		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
+		sender := g.startHonest()[0]
+		for slow := 2; slow < 6; slow++ {
+			g.towards(0, slow, func(p *path) { p.bytesPerSecond = 50_000 })
+		}
+		sender.send(pushed("fills the slow paths", 1<<20))
+		g.nodes[1].expect(time.Second, "fills the slow paths")
+		time.Sleep(3 * time.Second)
+		sender.send(pushed("next", 1<<20))
+		g.nodes[1].expect(time.Second, "next")
+	})
+}
+
+func TestNegativeUplinkIsRefused(t *testing.T) {
+	_, err := icp2p.Start(icp2p.Config{Key: keyOf(0), UplinkBytesPerSecond: -1})
+	wantError(t, err, "UplinkBytesPerSecond is -1")
+}
