@@ -40,7 +40,7 @@ func (t *Transport) quotaOf(addr net.Addr) *quota {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, p := range t.peers {
-		if last := p.lastSeen.Load(); p.book.Load().Has(source) || last != nil && *last == source {
+		if p.isAt(source) {
 			return p.handshakes
 		}
 	}

@@ -79,6 +79,31 @@ const (
 	// helloTimeout bounds the exchange of hellos.
 	helloTimeout = 2 * handshakeIdleTimeout
 
+	// A node that lacks at most fewPeers dials them all. With more, it takes turns.
+	fewPeers = 8
+	// It then has firstHandshakes agreed dials under way. Each that ends within
+	// quickHandshake makes room for one more, and each other for one fewer. The
+	// time is longer than a round trip on Earth, and shorter than minSilence.
+	leastHandshakes = 2
+	firstHandshakes = 4
+	maxHandshakes   = 64
+	quickHandshake  = 450 * time.Millisecond
+	// blindDials bounds those to peers that answer no knock.
+	blindDials = 4
+	// A peer is knocked at once in dialInterval. For eagerTime after it is lost,
+	// that is eagerKnocks times, which is about as often as dials send packets.
+	eagerKnocks = 4
+	eagerTime   = 2 * time.Minute
+	// knockSpacing separates a node's first knocks, for the sake of thin uplinks
+	// and of quic-go, which queues only 32 of the answers.
+	knockSpacing = 250 * time.Microsecond
+	// consentTime is how long a consent holds. It outlasts a lost knock.
+	consentTime = 3 * dialInterval
+	// maxQueuedKnocks bounds those that wait for one peer's goroutine, and
+	// strangerKnocksPerSecond the answers to all unlisted addresses.
+	maxQueuedKnocks         = 4
+	strangerKnocksPerSecond = 200
+
 	// pingSlack is the least that the answer to a ping may take beyond a round
 	// trip: QUIC delays an acknowledgement by up to 25 ms. maxPingWait bounds
 	// the whole wait, which holds up a node that restarts at another address.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"log/slog"
+	"math/rand/v2"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -20,7 +21,8 @@ import (
 type peer struct {
 	transport  *Transport
 	key        broadcast.Key
-	leads      bool // this node does, that is
+	leads      bool   // this node does, that is
+	token      uint64 // see knock
 	log        *slog.Logger
 	handshakes *quota
 	reconnects *rate.Limiter
@@ -39,30 +41,37 @@ type peer struct {
 
 	accepted, dialled chan *quic.Conn
 	greeted           chan *Link
+	knocks            chan arrival
 	nudged            chan struct{}
 
 	dialer    dialer
+	turn      turn
 	lastPulse *pulse
 	rivals    []uint64 // see rememberRival
 }
 
+// startPeer is called with t.mu held.
 func startPeer(t *Transport, m broadcast.Member) *peer {
 	p := &peer{
 		transport:  t,
 		key:        m.Key,
 		leads:      bytes.Compare(t.key[:], m.Key[:]) < 0,
+		token:      rand.Uint64(),
 		log:        t.config.Logger.With("peer", m.Key),
 		handshakes: newQuota(memberHandshakes, memberHandshakesPerSecond),
 		reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
 		accepted:   make(chan *quic.Conn),
 		dialled:    make(chan *quic.Conn),
 		greeted:    make(chan *Link),
+		knocks:     make(chan arrival, maxQueuedKnocks),
 		nudged:     make(chan struct{}, 1),
 	}
 	p.unconnected = newWarning(p.log, "not connected")
 	p.troubled = newWarning(p.log, "connection in trouble")
 	p.twinned = newWarning(p.log, "one key runs twice")
 	p.setAddress(m.Addr)
+	p.turn = newTurn(len(t.peers))
+	t.lacking++
 	p.ctx, p.stop = context.WithCancel(context.Background())
 	p.tasks.Go(p.run)
 	return p
@@ -72,6 +81,12 @@ func (p *peer) setAddress(listed string) {
 	if book := p.book.Load(); book == nil || book.String() != listed {
 		p.book.Store(address.NewBook(listed, p.transport.sockets.handy))
 	}
+}
+
+// isAt reports whether the peer is listed at an address, or was last seen there.
+func (p *peer) isAt(at netip.AddrPort) bool {
+	last := p.lastSeen.Load()
+	return p.book.Load().Has(at) || last != nil && *last == at
 }
 
 // offer hands a fresh connection to run.
@@ -98,15 +113,24 @@ func (p *peer) connected() bool {
 
 func (p *peer) run() {
 	var inbound, outbound greeting
+	defer p.setLacking(false)
 	for {
 		var redial <-chan time.Time
-		if p.connected() {
+		var wanted *window
+		connected := p.connected()
+		if p.setLacking(!connected); connected {
 			p.dialer.cancel()
 		} else {
-			redial = time.After(p.dialSoon(inbound, outbound))
+			var wait time.Duration
+			wait, wanted = p.dialSoon(inbound, outbound)
+			redial = time.After(wait)
 		}
 		select {
 		case <-redial:
+		case <-wanted.room():
+			p.takeTurn(wanted)
+		case a := <-p.knocks:
+			p.knocked(a, inbound, outbound)
 		case <-p.nudged:
 			p.review()
 		case conn := <-p.accepted:

@@ -17,6 +17,7 @@ import (
 type sockets struct {
 	listening []*quic.Transport
 	mayOpen   bool
+	opened    func(*quic.Transport) // is told of each
 
 	mu      sync.Mutex
 	outlets []*quic.Transport
@@ -52,8 +53,10 @@ func (s *sockets) towards(target netip.Addr) (*quic.Transport, error) {
 	if err != nil {
 		return nil, fmt.Errorf("this host has no socket for that kind of address: %w", err)
 	}
-	s.outlets = append(s.outlets, &quic.Transport{Conn: conn, StatelessResetKey: s.listening[0].StatelessResetKey})
-	return s.outlets[len(s.outlets)-1], nil
+	outlet := &quic.Transport{Conn: conn, StatelessResetKey: s.listening[0].StatelessResetKey}
+	s.outlets = append(s.outlets, outlet)
+	s.opened(outlet)
+	return outlet, nil
 }
 
 // close is called when no dial is left.

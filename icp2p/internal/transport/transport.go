@@ -1,9 +1,10 @@
 // Package transport keeps one authenticated QUIC connection to each member of
 // a group.
 //
-// Both ends dial, so that a restarted node is back at once. Of each pair, the
-// node with the lower key leads: it decides which connection stands, and says
-// so by answering the other's hello with its own.
+// Both ends may dial, so that a restarted node is back at once. A node that
+// lacks many peers first agrees with each on who does: see turn. Of each pair,
+// the node with the lower key leads: it decides which connection stands, and
+// says so by answering the other's hello with its own.
 package transport
 
 import (
@@ -20,6 +21,7 @@ import (
 	"sync/atomic"
 
 	"github.com/quic-go/quic-go"
+	"golang.org/x/time/rate"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/uplink"
@@ -74,9 +76,14 @@ type Transport struct {
 	groupKnown  chan struct{}
 	closing     chan struct{}
 
-	mu     sync.Mutex
-	peers  map[broadcast.Key]*peer
-	shares map[netip.Prefix]*quota
+	// agreed bounds the dials to which a peer has consented, and blind the others.
+	agreed, blind  *window
+	strangerKnocks *rate.Limiter
+
+	mu      sync.Mutex
+	peers   map[broadcast.Key]*peer
+	shares  map[netip.Prefix]*quota
+	lacking int // peers without a link that works
 }
 
 // New listens on config.Conn. Handshakes wait for the first call of SetPeers,
@@ -100,9 +107,14 @@ func New(config Config) (*Transport, error) {
 		shares:      map[netip.Prefix]*quota{},
 		groupKnown:  make(chan struct{}),
 		closing:     make(chan struct{}),
+
+		agreed:         newWindow(leastHandshakes, firstHandshakes, maxHandshakes),
+		blind:          newWindow(blindDials, blindDials, blindDials),
+		strangerKnocks: rate.NewLimiter(strangerKnocksPerSecond, strangerKnocksPerSecond),
 	}
 	t.quicConfig.Tracer = t.trace
 	t.sockets.mayOpen = config.Outlets
+	t.sockets.opened = func(socket *quic.Transport) { t.accepting.Go(func() { t.hearKnocks(socket) }) }
 	accepting := t.quicConfig.Clone()
 	accepting.GetConfigForClient = t.configFor
 	for _, conn := range append([]net.PacketConn{config.Conn}, config.MoreConns...) {
@@ -117,6 +129,7 @@ func New(config Config) (*Transport, error) {
 			return nil, errors.Join(err, t.Close())
 		}
 		t.sockets.listening = append(t.sockets.listening, socket)
+		t.sockets.opened(socket)
 		t.accepting.Go(func() { t.accept(listener) })
 	}
 	return t, nil
