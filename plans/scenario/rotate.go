@@ -1,6 +1,9 @@
 package scenario
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // PerSender returns one of Classes with the rates that each of its senders has,
 // which differ from w's only if they take turns.
@@ -19,5 +22,5 @@ func (s *Scenario) turn(seed uint64, w Workload, class, node int) float64 {
 	if order == nil {
 		order = s.HonestNodes()
 	}
-	return (float64(slices.Index(order, node)) + draw(seed, turnDraw, 0, class)) / float64(len(order))
+	return (float64(slices.Index(order, node)) + cmp.Or(w.Phase, draw(seed, turnDraw, 0, class))) / float64(len(order))
 }

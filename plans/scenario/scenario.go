@@ -89,6 +89,9 @@ type Workload struct {
 	// Rotate makes the senders take turns, and Rate and RampTo those of all of
 	// them together. Scenario.PerSender gives one sender's part.
 	Rotate bool
+	// Phase is the part of a period that passes before the first message. If it
+	// is zero, the seed picks one for each sender, or with Rotate for them all.
+	Phase float64
 	// RampTo is the rate at the end of production, reached in a straight line
 	// from Rate. Zero keeps the rate constant.
 	RampTo float64

@@ -32,6 +32,15 @@ func TestSendsKeepTheRate(t *testing.T) {
 	}
 }
 
+func TestPhaseTakesThePlaceOfTheSeeds(t *testing.T) {
+	for rotate, want := range map[string]time.Duration{"false": 250 * time.Millisecond, "true": 1250 * time.Millisecond} {
+		s := with(t, "workload.phase=0.25", "workload.rotate="+rotate)
+		for seed := range uint64(2) {
+			equal(t, "the first message of node 1", slices.Collect(s.Sends(seed, 1))[0].At, want)
+		}
+	}
+}
+
 func TestRampRisesInAStraightLine(t *testing.T) {
 	s := with(t, "workload.rate=10", "workload.ramp_to=110")
 	perSecond := make([]int, 10)

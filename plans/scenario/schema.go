@@ -80,6 +80,7 @@ func (w *Workload) sideFields() []field {
 		bind("ramp_to", &w.RampTo, zeroIs("constant", rates)).onlyIf(w.RampTo != 0),
 		bind("senders", &w.Senders, nodeLists).onlyIf(w.Senders != nil),
 		bind("rotate", &w.Rotate, booleans).onlyIf(w.Rotate),
+		bind("phase", &w.Phase, fractions).onlyIf(w.Phase != 0),
 		bind("lifetime", &w.Lifetime, zeroIs("never", durations)).onlyIf(w.Lifetime != 0).otherwise(`"never"`),
 		bind("push", &w.Push, booleans),
 	}

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"iter"
 	"math"
 	"slices"
@@ -37,7 +38,7 @@ func (s *Scenario) Sends(seed uint64, node int) iter.Seq[Send] {
 		var cursors []*cursor
 		for class, w := range s.Classes() {
 			if s.sendsOn(w, node) {
-				c := &cursor{Workload: s.PerSender(w), class: class, phase: draw(seed, phaseDraw, node, class)}
+				c := &cursor{Workload: s.PerSender(w), class: class, phase: cmp.Or(w.Phase, draw(seed, phaseDraw, node, class))}
 				if w.Rotate {
 					c.phase = s.turn(seed, w, class, node)
 				}

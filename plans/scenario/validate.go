@@ -87,6 +87,7 @@ func (s *Scenario) checkWorkloads() error {
 			who = "the group"
 		}
 		if err := cmp.Or(
+			unless(w.Phase >= 0 && w.Phase < 1, key+".phase", "a part of a period is below 1, and not negative"),
 			checkSize(key+".size", w.Size),
 			checkRate(key+".rate", w.Rate),
 			optional(w.RampTo != 0, checkRate(key+".ramp_to", w.RampTo)),
