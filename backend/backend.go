@@ -97,12 +97,12 @@ type Env struct {
 	// Conn is the node's UDP socket. All traffic must go through it, or it is
 	// neither delayed, cut nor counted. It stays the testbed's to close.
 	Conn net.PacketConn
+	// UplinkBytesPerSecond is what the node's own link carries, packet headers
+	// included, or zero if it has no limit.
+	UplinkBytesPerSecond int64
 
 	// Restarted says that the node comes back from a crash.
 	Restarted bool
-	// Starts holds, unless the node is Restarted, when each member starts. The
-	// times ascend, and in a large group they lie many seconds apart.
-	Starts []time.Time
 
 	// Limits leave room for the node's own messages, and Accept is what it lets
 	// each peer hold. A backend that is not Bounded needs only MessageBytes.

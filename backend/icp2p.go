@@ -19,18 +19,26 @@ const (
 	connectPoll = 25 * time.Millisecond
 )
 
-var icp2ps = []func() Backend{abortable}
+var icp2ps = []func() Backend{
+	func() Backend { return abortable("icp2p", icp2pSettings{relays: true}) },
+	func() Backend { return abortable("icp2p-tuned", icp2pSettings{relays: true, knowsUplink: true}) },
+	func() Backend { return abortable("icp2p-direct", icp2pSettings{}) },
+}
 
-func abortable() Backend {
+type icp2pSettings struct{ relays, knowsUplink bool }
+
+func abortable(name string, s icp2pSettings) Backend {
 	b := Backend{
-		Name:     "icp2p",
+		Name:     name,
+		Family:   "icp2p",
+		Settings: []Setting{Bool("relays", &s.relays), Bool("knows_uplink", &s.knowsUplink)},
 		Promises: Promises{Delivery: true, Durable: true, Bounded: true},
 		Habits:   func() Habits { return Habits{Adverts: true} },
 		Start: func(env Env) (Node, error) {
 			if env.Attack != nil {
 				return startHostile(env), nil
 			}
-			return startICP2P(env)
+			return startICP2P(env, s.config(env))
 		},
 	}
 	for _, kind := range hostile.Kinds() {
@@ -48,21 +56,25 @@ func startHostile(env Env) Node {
 	}}
 }
 
-func startICP2P(env Env) (Node, error) {
+func (s icp2pSettings) config(env Env) icp2p.Config {
 	config := icp2p.Config{
-		Key: env.Key, Members: env.Members, Conn: env.Conn, Metrics: env.Metrics,
+		Key: env.Key, Members: env.Members, Conn: env.Conn, Metrics: env.Metrics, NoRelays: !s.relays,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})),
 		Clients: []icp2p.ClientConfig{{
 			Name: clientName, PoolPath: env.PoolPath, Limits: icp2p.Limits(env.Limits), Accept: icp2p.Limits(env.Accept),
 		}},
 	}
+	if s.knowsUplink {
+		config.UplinkBytesPerSecond = env.UplinkBytesPerSecond
+	}
+	return config
+}
+
+func startICP2P(env Env, config icp2p.Config) (Node, error) {
 	bound, err := icp2p.MemoryBound(config)
 	if err != nil {
 		return Node{}, err
 	}
-	// icp2p dials an absent member every second, which in a large group would
-	// take the time that the staggered start leaves for real handshakes.
-	config.Members = env.Members[:env.started()]
 	node, err := icp2p.Start(config)
 	if err != nil {
 		return Node{}, err
@@ -70,36 +82,21 @@ func startICP2P(env Env) (Node, error) {
 	client := node.Client(clientName)
 	return Node{
 		Broadcaster: client, Restored: client.Validated(), MemoryBound: bound,
-		Ready: func(ctx context.Context) error { return connect(ctx, node, env, len(config.Members)) },
+		Ready: func(ctx context.Context) error { return connect(ctx, node, env) },
 		Drops: func() map[string]uint64 { return rejections(env.Metrics) }, CostlyDrops: true,
 	}, nil
 }
 
-// started returns how many of the members have been started.
-func (env Env) started() int {
-	if i := slices.IndexFunc(env.Starts, time.Now().Before); i >= 0 {
-		return i
-	}
-	return len(env.Members)
-}
-
-// connect adds the members beyond the known ones as they start, and returns
-// once all the honest ones are connected.
-func connect(ctx context.Context, node *icp2p.Node, env Env, known int) error {
+// connect returns once all the honest members are connected.
+func connect(ctx context.Context, node *icp2p.Node, env Env) error {
 	absent := func(p icp2p.PeerStatus) bool { return !p.Connected && !slices.Contains(env.Attackers, p.Key) }
 	poll := time.NewTicker(connectPoll)
 	defer poll.Stop()
-	for known < len(env.Members) || slices.ContainsFunc(node.Peers(), absent) {
+	for slices.ContainsFunc(node.Peers(), absent) {
 		select {
 		case <-poll.C:
 		case <-ctx.Done():
 			return ctx.Err()
-		}
-		if started := env.started(); started > known {
-			known = started
-			if err := node.SetMembers(env.Members[:known]); err != nil {
-				return err
-			}
 		}
 	}
 	return nil

@@ -36,9 +36,8 @@ type run struct {
 	probe   *tc.Conn
 	scratch string
 
-	// cores is the least that any instance has, and starts follows from it.
-	cores  int
-	starts []time.Time
+	// cores is the least that any instance has.
+	cores int
 
 	offset syncsvc.Offset
 	start  time.Time

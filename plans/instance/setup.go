@@ -182,10 +182,7 @@ func Stagger(index, cores int) time.Duration {
 func (r *run) launch(ctx context.Context) error {
 	r.enter(ctx, Connecting)
 	begun := time.Now()
-	for index := range r.group {
-		r.starts = append(r.starts, begun.Add(Stagger(index, r.cores)))
-	}
-	if !node.SleepUntil(ctx, r.starts[r.index]) {
+	if !node.SleepUntil(ctx, begun.Add(Stagger(r.index, r.cores))) {
 		return ctx.Err()
 	}
 	if err := r.startNode(0, nil); err != nil {
@@ -228,9 +225,6 @@ func (r *run) startNode(at time.Duration, cut []int) (err error) {
 			config.Until = max(state.At, 1) // Zero would mean no end.
 			break
 		}
-	}
-	if r.incarnations == 0 {
-		config.Starts = r.starts
 	}
 	if r.scratch != "" {
 		config.PoolPath = filepath.Join(r.scratch, "validated.pool")

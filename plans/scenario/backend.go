@@ -17,6 +17,8 @@ type Backend string
 // All other code asks Scenario.Resolve what a backend is like.
 const (
 	ICP2P            Backend = "icp2p"
+	ICP2PTuned       Backend = "icp2p-tuned"
+	ICP2PDirect      Backend = "icp2p-direct"
 	GossipSub        Backend = "gossipsub"
 	GossipSubTuned   Backend = "gossipsub-tuned"
 	GossipSubDirect  Backend = "gossipsub-direct"

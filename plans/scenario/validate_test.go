@@ -44,6 +44,7 @@ func TestRefusedValues(t *testing.T) {
 		{"workload.rate=1e6;duration=1h", "workload.rate", "limit of 1000000000"},
 		{"workload.rate=1e6;duration=1m", "workload.rate", "slots"},
 		{"workload.lifetime=0s", "workload.lifetime", "never"},
+		{"workload.phase=1", "workload.phase", "below 1"},
 		{"workload.senders=[]", "workload.senders", "empty"},
 		{"workload.senders=4", "workload.senders", "from 0 to 3"},
 		{"side_workload.size=1kB", "side_workload.rate", "required"},
@@ -114,7 +115,7 @@ func TestBackendNames(t *testing.T) {
 	}
 	equal(t, "backends", got, []Backend{GossipSubTuned, ICP2P})
 	for list, cause := range map[string]string{
-		"icpp2": `mean "icp2p"`, "gossip": `mean "gossipsub"`, "direct": `mean "gossipsub-direct"`,
+		"icpp2": `mean "icp2p"`, "gossip": `mean "gossipsub"`, "authors": `mean "gossipsub-authors"`,
 		"gossipsub_tuned": `mean "gossipsub-tuned"`, "kafka": "choose from icp2p", " , ": "no backend",
 	} {
 		_, err := ParseBackends(list)

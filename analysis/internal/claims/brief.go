@@ -18,7 +18,7 @@ type gauge struct {
 // the two profiles that give a verdict, or against its own in the baseline.
 func (r rule) brief(e, baseline *study.Experiment) string {
 	complete := func(g *study.Group) bool { return g != nil && g.Complete }
-	ours := e.Group(scenario.ICP2P)
+	ours := e.Group(papersDesign(e))
 	if !complete(ours) {
 		return ""
 	}
@@ -27,7 +27,7 @@ func (r rule) brief(e, baseline *study.Experiment) string {
 	switch defaults, authors := e.Group(scenario.GossipSub), e.Group(scenario.GossipSubAuthors); {
 	case r.alone:
 	case r.baseline != "":
-		if calm := baseline.Group(scenario.ICP2P); complete(calm) {
+		if calm := baseline.Group(papersDesign(e)); complete(calm) {
 			others, whose = append(others, calm), " without attackers"
 		}
 	case complete(defaults) && complete(authors):

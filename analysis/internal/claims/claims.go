@@ -26,6 +26,7 @@ const (
 const Method = "Each claim has two verdicts. The first compares icp2p with GossipSub's default settings, which is what the paper's text says it did. " +
 	"The second compares it with gossipsub-authors, which follows a harness that the authors published; whether that made the paper's figures is not known. " +
 	"The same rule is then applied to each other GossipSub profile that ran. " +
+	"Wherever icp2p-direct ran, it stands for icp2p, since the paper's design has no relays. " +
 	"With repeats, runs are paired by seed, and a claim is reproduced only if it is with every seed that can test it."
 
 // A Finding is a verdict with its reason.
@@ -169,6 +170,15 @@ func (r rule) findBaseline(e *study.Experiment, experiments []*study.Experiment)
 	return &study.Experiment{}
 }
 
+// papersDesign returns the backend on which the claims are judged: the one
+// without relays, or else icp2p.
+func papersDesign(e *study.Experiment) scenario.Backend {
+	if e.Group(scenario.ICP2PDirect) != nil {
+		return scenario.ICP2PDirect
+	}
+	return scenario.ICP2P
+}
+
 func (r rule) apply(e, baseline *study.Experiment) Claim {
 	c := r.Claim
 	c.Experiment, c.OurSetup, c.Ours, c.Profiles = e, e.Setup(), []string{}, []Profile{}
@@ -182,7 +192,7 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 		}
 	}
 	c.Brief = r.brief(e, baseline)
-	ours := e.Group(scenario.ICP2P)
+	ours := e.Group(papersDesign(e))
 	for _, g := range e.Groups {
 		if !g.Complete {
 			continue
@@ -195,7 +205,7 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 		}
 	}
 	if r.baseline != "" {
-		c.Finding = r.across(ours, baseline.Group(scenario.ICP2P), "a matching "+r.baseline)
+		c.Finding = r.across(ours, baseline.Group(papersDesign(e)), "a matching "+r.baseline)
 	} else {
 		c.Finding = r.across(ours, e.Group(scenario.GossipSub), string(scenario.GossipSub))
 	}
@@ -207,8 +217,10 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 
 // across judges each pair of runs with the same seed.
 func (r rule) across(ours, other *study.Group, otherName string) Finding {
-	if ours == nil || !ours.Complete {
+	if ours == nil {
 		return untestable("there is no complete run of icp2p")
+	} else if !ours.Complete {
+		return untestable("there is no complete run of " + string(ours.Backend))
 	}
 	byVerdict := map[Verdict][]Finding{}
 	pairs := 0

@@ -196,3 +196,13 @@ func TestFlood(t *testing.T) {
 	expect(t, "dos-latency", claims.NotReproduced, "1.30 times", run{Spec: s, Delay: after(65 * ms)}, calm)
 	expect(t, "dos-latency", claims.NotTestable, "dos-baseline", run{Spec: s}, run{Spec: named(t, scenario.DoSBaseline, "workload.size=9kB")})
 }
+
+func TestClaimsAreJudgedWithoutRelaysWhereThatRan(t *testing.T) {
+	s := named(t, "latency")
+	relayed, other := run{Spec: s, Delay: after(50 * ms)}, run{Spec: s, Backend: gossip, Delay: after(50 * ms)}
+	expect(t, "latency", claims.Reproduced, "icp2p's median is 1.00 times", relayed, other)
+	direct := run{Spec: s, Backend: scenario.ICP2PDirect, Delay: after(100 * ms)}
+	if c := expect(t, "latency", claims.NotReproduced, "icp2p-direct's median is 2.00 times", relayed, direct, other); !strings.HasPrefix(c.Brief, "median 100") {
+		t.Errorf("in brief: %s", c.Brief)
+	}
+}

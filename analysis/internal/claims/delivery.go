@@ -131,7 +131,7 @@ var crash = rule{
 		if f, broken := undelivered(ours); broken {
 			return f
 		}
-		took := "icp2p took " + text.Millis.Format(float64(ours.CatchUp))
+		took := string(ours.Backend) + " took " + text.Millis.Format(float64(ours.CatchUp))
 		slow := float64(ours.CatchUp) > float64(quickly.Milliseconds())
 		switch {
 		case !hasFault(ours, scenario.Crash, 0):
@@ -156,9 +156,9 @@ func undelivered(r *measure.Run) (Finding, bool) {
 	case r.Delivered < r.Owed:
 		return fails(lost(r)), true
 	case r.Messages.Refused > 0:
-		return fails("icp2p refused messages: " + humanize.Comma(r.Messages.Refused)), true
+		return fails(string(r.Backend) + " refused messages: " + humanize.Comma(r.Messages.Refused)), true
 	case len(r.Violations) > 0:
-		return fails("icp2p broke a guarantee: " + r.Violations[0]), true
+		return fails(string(r.Backend) + " broke a guarantee: " + r.Violations[0]), true
 	}
 	return Finding{}, false
 }

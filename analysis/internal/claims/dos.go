@@ -122,7 +122,7 @@ var victimLatency = rule{
 			return untestable("there is no bounded victim")
 		}
 		if len(attacked.Violations) > 0 {
-			return fails("icp2p broke a guarantee: " + attacked.Violations[0])
+			return fails(string(attacked.Backend) + " broke a guarantee: " + attacked.Violations[0])
 		}
 		with, without := attacked.PerNode[node].Latency, calm.PerNode[node].Latency
 		median, tail := float64(with.P50/without.P50), float64(with.P99/without.P99)

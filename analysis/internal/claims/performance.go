@@ -37,7 +37,7 @@ var similarGoodput = rule{
 			return untestable("both kept up with the highest load")
 		}
 		ratio := ours.PeakGoodput / other.PeakGoodput
-		return holdsIf(within(ratio, similarFactor), "icp2p's peak is "+times(ratio)+" that of "+string(other.Backend))
+		return holdsIf(within(ratio, similarFactor), string(ours.Backend)+"'s peak is "+times(ratio)+" that of "+string(other.Backend))
 	},
 }
 
@@ -109,7 +109,7 @@ var comparableLatency = rule{
 		}
 		median, tail := float64(ours.Latency.P50/other.Latency.P50), float64(ours.Latency.P99/other.Latency.P99)
 		return holdsIf(within(median, comparableFactor) && within(tail, comparableFactor),
-			fmt.Sprintf("icp2p's median is %s that of %s, and its p99 %s", times(median), other.Backend, times(tail)))
+			fmt.Sprintf("%s's median is %s that of %s, and its p99 %s", ours.Backend, times(median), other.Backend, times(tail)))
 	},
 }
 
@@ -130,7 +130,7 @@ var mainnet = rule{
 		if f, broken := undelivered(ours); broken {
 			return f
 		}
-		return untestable("icp2p delivered all of this traffic, but over emulated links")
+		return untestable(string(ours.Backend) + " delivered all of this traffic, but over emulated links")
 	},
 }
 

@@ -30,8 +30,9 @@ func (n *node) startBackend() error {
 func (n *node) env() backend.Env {
 	s := n.scenario
 	env := backend.Env{
-		Key: n.Key, Conn: n.conn, Restarted: n.Incarnation > 0, Starts: n.Starts, Metrics: n.backendMetrics,
+		Key: n.Key, Conn: n.conn, Restarted: n.Incarnation > 0, Metrics: n.backendMetrics,
 		Limits: backend.Limits(s.Limits()), Accept: backend.Limits(s.Accept(n.Node)), PoolPath: n.PoolPath,
+		UplinkBytesPerSecond: int64(s.Access(n.Node).Bandwidth / 8),
 	}
 	for i, peer := range n.Group {
 		env.Members = append(env.Members, broadcast.Member{Key: peer.Key, Addr: peer.Addr.String()})

@@ -44,9 +44,6 @@ type Config struct {
 	Group []Peer
 	Node  int
 	Key   ed25519.PrivateKey
-	// Starts holds, for the first incarnation, when each node of the group starts.
-	// The times ascend.
-	Starts []time.Time
 
 	// Dir is the instance's folder.
 	Dir         string
