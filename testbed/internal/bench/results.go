@@ -18,7 +18,7 @@ type Results struct {
 	Command  []string         `json:"command"`
 	Build    journal.Build    `json:"build"`
 	Hardware journal.Hardware `json:"hardware"`
-	// Shaper is empty if no row started nodes.
+	// Shaper is empty if no row started nodes in real time.
 	Shaper string `json:"shaper"`
 	Repeat int    `json:"repeat"`
 	Rows   []*Row `json:"rows"`
@@ -26,8 +26,10 @@ type Results struct {
 
 // A Row is the results of one kind of work.
 type Row struct {
-	Name    string    `json:"name"`
-	Work    string    `json:"work"`
+	Name string `json:"name"`
+	Work string `json:"work"`
+	// Virtual says that it was measured in virtual time.
+	Virtual bool      `json:"virtual,omitempty"`
 	Figures []*Figure `json:"figures"`
 	Targets []Target  `json:"targets"`
 	// Notes tell of lost messages and failed runs.

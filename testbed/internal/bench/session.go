@@ -25,6 +25,8 @@ type session struct {
 	guesses map[string]float64
 }
 
+func (s *session) seed() uint64 { return max(s.Seed, 1) + uint64(s.repeat) }
+
 // A trial is one run of a row.
 type trial struct {
 	backend scenario.Backend
@@ -107,7 +109,7 @@ func (s *session) runIf(ctx context.Context, t trial, check func(*analysis.Resul
 	s.runs++
 	dir := filepath.Join(s.Out, fmt.Sprintf("%03d-%s-%s", s.runs, s.row.Name, t.backend))
 	suite := runner.Suite{
-		Scenarios: []*scenario.Scenario{spec}, Seed: uint64(s.repeat + 1),
+		Scenarios: []*scenario.Scenario{spec}, Seed: s.seed(),
 		Shaper: s.Shaper, Profile: s.Profile, Command: s.Command, Out: dir,
 	}
 	if err := suite.Run(ctx, s.Runner); err != nil {

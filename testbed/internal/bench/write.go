@@ -57,14 +57,18 @@ func (r *Results) write(out style) {
 	targets := [][]string{{"row", "icp2p's", "measured", "target", "verdict"}}
 	saturated := false
 	for _, row := range r.Rows {
-		out.heading(row.Name + ": " + row.Work)
+		name := row.Name
+		if row.Virtual {
+			name += " (virtual time)"
+		}
+		out.heading(name + ": " + row.Work)
 		out.table(row.figureTable())
 		for _, note := range row.Notes {
 			out.paragraph("Note: " + note)
 		}
 		for _, t := range row.Targets {
 			measured := quantity(t.Value, t.Unit) + mark(t.Saturated)
-			targets = append(targets, []string{row.Name, t.What, measured, t.Bound + " " + quantity(t.Limit, t.Unit), string(t.Verdict)})
+			targets = append(targets, []string{name, t.What, measured, t.Bound + " " + quantity(t.Limit, t.Unit), string(t.Verdict)})
 		}
 		saturated = saturated || slices.ContainsFunc(row.Figures, func(f *Figure) bool { return f.Saturated > 0 })
 	}
