@@ -220,3 +220,28 @@ func TestForgedKnocksDoNotKeepANodeFromDialling(t *testing.T) {
 		}
 	})
 }
+
+// Only member 0 can dial, and all but member 1 consent and then answer nothing.
+func TestMembersThatConsentInVainHoldUpNobody(t *testing.T) {
+	simulate(t, 22, func(t *testing.T, g *group) {
+		for i := 2; i < len(g.members); i++ {
+			conn := g.listen(i)
+			t.Cleanup(func() { _ = conn.Close() })
+			go func() {
+				knock := make([]byte, 1500)
+				for n, from, err := conn.ReadFrom(knock); err == nil; n, from, err = conn.ReadFrom(knock) {
+					if n == 17 {
+						_, _ = conn.WriteTo(slices.Concat([]byte{0x33}, make([]byte, 8), knock[1:9]), from)
+					}
+				}
+			}()
+		}
+		n := g.startOn(0, g.listen(99))
+		time.Sleep(30 * time.Second)
+		g.members = g.members[:2]
+		g.start(1)
+		if took := untilConnected(t, 1, n); took > 1500*time.Millisecond {
+			t.Errorf("it took %v", took)
+		}
+	})
+}

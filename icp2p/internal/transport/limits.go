@@ -88,7 +88,8 @@ const (
 	firstHandshakes = 4
 	maxHandshakes   = 64
 	quickHandshake  = 450 * time.Millisecond
-	// blindDials bounds those to peers that answer no knock.
+	// blindDials bounds those to peers that answer no knock, or whose first
+	// agreed dial came to nothing.
 	blindDials = 4
 	// A peer is knocked at once in dialInterval. For eagerTime after it is lost,
 	// that is eagerKnocks times, which is about as often as dials send packets.

@@ -70,7 +70,7 @@ func startPeer(t *Transport, m broadcast.Member) *peer {
 	p.troubled = newWarning(p.log, "connection in trouble")
 	p.twinned = newWarning(p.log, "one key runs twice")
 	p.setAddress(m.Addr)
-	p.turn = newTurn(len(t.peers))
+	p.turn = newTurn(t.lacking)
 	t.lacking++
 	p.ctx, p.stop = context.WithCancel(context.Background())
 	p.tasks.Go(p.run)

@@ -27,7 +27,7 @@ type turn struct {
 
 	heard, knocked, due time.Time
 	target              netip.AddrPort // of the last knock, or of the consent
-	echo                uint64         // the peer's token, until a dial has used its consent
+	echo                uint64         // the peer's token, until the first agreed dial
 	// When the peer last consented, and this node. Only one of them holds.
 	granted, yielded time.Time
 	// When this node last yielded without an echo, and dialled out of turn.
@@ -89,9 +89,9 @@ func (p *peer) awaitTurn(lacking int) (time.Duration, *window) {
 	var wanted *window
 	switch round := stuckDial * time.Duration(lacking) / blindDials; {
 	case len(d.dials) >= maxDials:
-	case t.hasConsent():
+	case t.hasConsent() && t.agreed == nil: // Those who consent in vain must not fill it.
 		wanted = p.transport.agreed
-	case time.Since(t.since) >= dialInterval/2 && time.Since(d.last) >= round:
+	case t.hasConsent() || time.Since(t.since) >= dialInterval/2 && time.Since(d.last) >= round:
 		wanted = p.transport.blind
 	}
 	return time.Until(t.due), wanted
@@ -131,7 +131,7 @@ func (p *peer) knock(lacking int) {
 
 // takeTurn dials, having got a place in w.
 func (p *peer) takeTurn(w *window) {
-	if t := &p.turn; w == p.transport.agreed {
+	if t := &p.turn; w == p.transport.agreed || t.hasConsent() {
 		d := p.dial(t.target, 1)
 		t.agreed, t.granted, t.echo = d, time.Time{}, 0
 		p.tasks.Go(func() { w.hold(d) })
@@ -177,8 +177,11 @@ func (p *peer) consented(a arrival) {
 	}
 	if a.kind == welcome && p.transport.lacks() <= maxHandshakes {
 		p.dialOutOfTurn(t.target)
-	} else {
-		t.granted, t.yielded, t.echo = time.Now(), time.Time{}, a.token
+		return
+	}
+	t.granted, t.yielded = time.Now(), time.Time{}
+	if t.agreed == nil {
+		t.echo = a.token
 	}
 }
 
