@@ -31,6 +31,7 @@ func TestGroupWithARelease(t *testing.T) {
 			t.Run(first.name+" leads", func(t *testing.T) { exchangeAbortAndRestart(t, first, second) })
 			t.Run(first.name+" relays", func(t *testing.T) { relayThrough(t, first, second) })
 		}
+		t.Run("among absent members", func(t *testing.T) { meetInACrowd(t, released) })
 		t.Run("rolling upgrade", func(t *testing.T) { upgradeInTurn(t, released) })
 	})
 }
@@ -70,6 +71,20 @@ func exchangeAbortAndRestart(t *testing.T, leader, follower version) {
 		nodes[i].holds(nodes[1-i], sent[1-i]...)
 		nodes[1-i].holds(nodes[i], sent[i]...)
 	}
+}
+
+// meetInACrowd has a node that knocks, and a release that cannot dial it.
+func meetInACrowd(t *testing.T, released version) {
+	hosts := newHosts(t, 11)
+	peers := []icp2p.Member{hosts[1].Member}
+	for _, absent := range hosts[2:] {
+		peers = append(peers, absent.Member)
+	}
+	old := hosts[1].start(t, released, oneClient, icp2p.Member{Key: hosts[0].Key, Addr: hosts[2].Addr})
+	knocker := hosts[0].start(t, current, oneClient, peers...)
+	message := driver.Message{Label: "knocked", Size: 100}
+	knocker.do(driver.Broadcast, message)
+	old.holds(knocker, message)
 }
 
 // relayThrough puts one version between a node of each, which do not know
