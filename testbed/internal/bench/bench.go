@@ -139,7 +139,7 @@ func Run(ctx context.Context, options Options) (*Results, error) {
 			}
 		}
 	}
-	for s.repeat = 0; s.repeat < options.Repeat; s.repeat++ {
+	for s.repeat = 0; s.repeat < options.Repeat && ctx.Err() == nil; s.repeat++ {
 		if err := s.simulate(ctx, chosen); ctx.Err() == nil {
 			failures = append(failures, err)
 		}

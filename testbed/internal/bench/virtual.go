@@ -83,7 +83,7 @@ func (r *Row) of(c simCase, read reading) value { return r.value(c.String(), rea
 // side by side. chosen is in the order of the results' rows.
 func (s *session) simulate(ctx context.Context, chosen []row) error {
 	cases := casesOf(chosen, s.Cases)
-	if len(cases) == 0 || ctx.Err() != nil {
+	if len(cases) == 0 {
 		return nil
 	}
 	suite, err := s.suite(cases)
