@@ -35,7 +35,7 @@ func (ch *channel) writeParcels() (err error) {
 		k.buffer = (&wire.Header{Client: ch.client.index, Parcels: true}).Append(nil)
 	}
 	for err == nil && ch.nextParcel() {
-		ch.link.flow.Wait(len(k.buffer), nil)
+		ch.link.flow.WaitCautiously(len(k.buffer))
 		_, err = k.stream.Write(k.buffer)
 		k.buffer = k.buffer[:0]
 	}

@@ -2,8 +2,9 @@ FUZZTIME ?= 10m
 
 .PHONY: simulate simulate-links fuzz bench-go
 
-simulate: ## Run 10,000 seeds of the protocol simulation
+simulate: ## Run 10,000 seeds of the simulations of the slot tables and of relaying
 	go test ./icp2p/internal/slots -run Simulation -seeds 10000
+	go test ./icp2p/internal/relay -run Simulation -seeds 10000
 
 simulate-links: ## Run the real stack over 300 seeds of random links, in virtual time
 	go test ./icp2p -run RandomLinks -seeds 300 -timeout 30m

@@ -50,9 +50,11 @@ const (
 	// are waiting to be sent to it.
 	maxAsks = 512
 
-	// minPatience is the least that a relay may be silent for, unless two round
-	// trips take longer. It covers the loss of a packet on either hop.
+	// A relay may be silent for two round trips, within these bounds. The lower
+	// covers the loss of a packet on either hop. The upper keeps a relay that
+	// feigns distance from holding up the repair of all stripes.
 	minPatience = 250 * time.Millisecond
+	maxPatience = 600 * time.Millisecond
 	// The sender is asked after baseDeadline, plus deadlineCopies times what one
 	// copy takes through its uplink. That leaves time for one repair.
 	baseDeadline   = time.Second

@@ -61,7 +61,7 @@ func (b *block) failed(now Time) (stripes []int) {
 			rtt, _ := s.source.Status()
 			// A relay that brings pieces of other bodies is busy, and not silent.
 			since := min(max(s.askedAt, s.source.heardAt), b.round.third+took/2)
-			if now < since+max(minPatience, 2*rtt)+took/4 {
+			if now < since+min(max(minPatience, 2*rtt), maxPatience)+took/4 {
 				return nil
 			}
 		}

@@ -61,12 +61,19 @@ func (f *Flow) TurnBytes(limit int) int {
 }
 
 // Wait returns when so many bytes may be sent, the flow has ended, or something
-// can be received from cancel.
+// can be received from cancel. It returns at once while no limit is known.
 func (f *Flow) Wait(bytes int, cancel <-chan struct{}) {
-	p := f.pacer
-	if p.uplink.Pace() == 0 {
-		return
+	if f.pacer.uplink.Pace() > 0 {
+		f.wait(bytes, cancel)
 	}
+}
+
+// WaitCautiously assumes a limit while none is known. It is for stripes, where a
+// packet that one node loses holds up the whole group.
+func (f *Flow) WaitCautiously(bytes int) { f.wait(bytes, nil) }
+
+func (f *Flow) wait(bytes int, cancel <-chan struct{}) {
+	p := f.pacer
 	p.mu.Lock()
 	t := &turn{place: max(f.place, p.place), bytes: bytes, given: make(chan struct{})}
 	f.place = t.place + int64(bytes)
@@ -94,7 +101,7 @@ func (f *Flow) Wait(bytes int, cancel <-chan struct{}) {
 
 // give gives the turns that are due, and sets the timer for the next.
 func (p *pacer) give() {
-	now, pace := p.uplink.now(), float64(p.uplink.Pace())
+	now, pace := p.uplink.now(), p.uplink.cautiousPace()
 	timeFor := func(bytes int64) time.Duration {
 		return time.Duration(min(float64(bytes)/pace, time.Hour.Seconds()) * float64(time.Second))
 	}

@@ -16,7 +16,7 @@ const (
 	// headerBytes is what a packet costs beyond QUIC: Ethernet, IPv6 and UDP.
 	headerBytes = 14 + 40 + 8
 	// assumedBytesPerSecond stands in for a rate of which nothing is known:
-	// 100 Mbit/s. Nothing is paced by it.
+	// 100 Mbit/s.
 	assumedBytesPerSecond = 100e6 / 8
 )
 
@@ -54,6 +54,17 @@ func (u *Uplink) Rate() float64 {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	return max(u.gauge.best, assumedBytesPerSecond)
+}
+
+// cautiousPace is the pace if there is one, and otherwise leaves room to find a
+// faster link.
+func (u *Uplink) cautiousPace() float64 {
+	if pace := u.Pace(); pace > 0 {
+		return float64(pace)
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	return max(searchGain*u.gauge.best, assumedBytesPerSecond)
 }
 
 // SetPeers says how many peers are connected.

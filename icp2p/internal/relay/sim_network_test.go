@@ -1,0 +1,240 @@
+package relay
+
+import (
+	"slices"
+
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// An end is one node's end of a connection, with what is on its way from there.
+// Its three kinds of stream overtake each other.
+type end struct {
+	node, to *simNode
+	other    *end
+	feed     *slots.Feed
+	session  *slots.Session
+	peer     *Peer // nil unless both ends relay
+
+	frames  []wire.Frame
+	parcels []wire.Parcel
+	runs    []slots.Run
+	joins   []func() // of bodies from the other end
+
+	// These are set by the hooks. An end that is not woken sends nothing.
+	hasFrames, hasParcels bool
+}
+
+func (s *sim) connect(a, b *simNode) {
+	if a == b {
+		return
+	}
+	s.cut(a, b)
+	there, back := &end{node: a, to: b}, &end{node: b, to: a}
+	there.other, back.other = back, there
+	for _, e := range []*end{there, back} {
+		n, wake := e.node, func() { e.hasFrames = true }
+		if n.mirrors[e.to] == nil {
+			n.mirrors[e.to] = n.inbox.AddPeer(e.to.key())
+		}
+		e.session = n.mirrors[e.to].Connect(wire.V3, wake)
+		e.feed = n.outbox.Connect(wire.V3, slots.Bookmark{}, slots.FeedHooks{Updates: wake, Bodies: func(slots.Lane) {}})
+		if wake(); !a.abstains && !b.abstains {
+			e.peer = n.hub.Connect(Link{
+				Key: e.to.key(), Uplink: e.to.uplink, Feed: e.feed, Session: e.session,
+				Status: func() (Time, bool) { return simTick, true }, Asks: wake, Parcels: func() { e.hasParcels = true },
+				Join: func(t *slots.Transfer, all []wire.Piece, advert *wire.Frame) {
+					e.joins = append(e.joins, func() { s.join(e, t, all, advert) })
+				},
+			})
+		}
+		s.ends = append(s.ends, e)
+	}
+}
+
+func (s *sim) cut(a, b *simNode) {
+	var joins []func()
+	s.ends = slices.DeleteFunc(s.ends, func(e *end) bool {
+		if (e.node != a || e.to != b) && (e.node != b || e.to != a) {
+			return false
+		}
+		if e.session.Close(); e.peer != nil {
+			e.peer.Close()
+		}
+		e.node.outbox.Disconnect(e.feed)
+		joins = append(joins, e.joins...)
+		e.frames, e.parcels, e.runs, e.joins, e.feed = nil, nil, nil, nil, nil
+		return true
+	})
+	for _, join := range joins {
+		join()
+	}
+}
+
+func (s *sim) join(e *end, t *slots.Transfer, all []wire.Piece, advert *wire.Frame) {
+	body, err := wire.Join(all, advert)
+	t.End(body, err == nil)
+	s.punish(e.other, err)
+}
+
+// punish ends the connection of an end that has broken the protocol.
+func (s *sim) punish(e *end, violation error) {
+	if violation != nil && e.node.vice == honest {
+		s.fail("an honest peer was accused: " + violation.Error())
+	}
+	if violation != nil && e.feed != nil {
+		s.cut(e.node, e.to)
+	}
+}
+
+// moves are the ways in which an end makes progress. Each reports whether it did.
+var moves = []func(*sim, *end) bool{(*sim).writeFrame, (*sim).writeParcel, (*sim).writeRun, (*sim).readFrame, (*sim).readParcel, (*sim).readRun, (*sim).finishJoin}
+
+// move makes up to so many moves of one kind.
+func (s *sim) move(e *end, kind, most int) (moved bool) {
+	for ; most > 0 && e.feed != nil && moves[kind](s, e); most-- {
+		moved = true
+	}
+	return moved
+}
+
+func (s *sim) flush() {
+	for busy := true; busy; {
+		busy = false
+		for _, e := range slices.Clone(s.ends) {
+			e.hasFrames = e.hasFrames || e.feed != nil && e.feed.Lag() > 0
+			for kind := range moves {
+				busy = s.move(e, kind, 1000) || busy
+			}
+		}
+	}
+}
+
+func (*sim) writeFrame(e *end) bool {
+	var f wire.Frame
+	if e.hasFrames = e.hasFrames && (e.session.NextRequest(&f) || e.peer != nil && e.peer.NextAsk(&f) || e.feed.Next(&f)); e.hasFrames {
+		e.frames = append(e.frames, f)
+	}
+	return e.hasFrames
+}
+
+func (s *sim) writeParcel(e *end) bool {
+	var parcel wire.Parcel
+	if e.hasParcels = e.hasParcels && e.peer.NextParcel(&parcel, s.now); !e.hasParcels {
+		return false
+	}
+	if parcel.Plan == nil {
+		s.checkPiece(e.node, parcel.Tag)
+	}
+	e.parcels = append(e.parcels, s.pervert(e, parcel)...)
+	return true
+}
+
+func (*sim) writeRun(e *end) bool {
+	run, ok := e.feed.NextRun(0, func() {})
+	if ok && e.node.vice == honest {
+		e.runs = append(e.runs, run)
+	}
+	return ok
+}
+
+func (s *sim) readFrame(e *end) bool {
+	if len(e.frames) == 0 {
+		return false
+	}
+	f, to := e.frames[0], e.other
+	switch e.frames = e.frames[1:]; f.Kind {
+	case wire.Ask, wire.Stop:
+		to.peer.Request(&f)
+	case wire.Want, wire.Need, wire.Echo:
+		s.punish(e, to.feed.Request(&f))
+	default:
+		s.punish(e, to.session.Apply(&f, f.ID()))
+	}
+	return true
+}
+
+func (s *sim) readParcel(e *end) bool {
+	if len(e.parcels) == 0 {
+		return false
+	}
+	parcel := e.parcels[0]
+	e.parcels = e.parcels[1:]
+	s.punish(e, e.other.peer.Receive(&parcel, s.now))
+	return true
+}
+
+func (s *sim) readRun(e *end) bool {
+	if len(e.runs) == 0 {
+		return false
+	}
+	run := e.runs[0]
+	e.runs = e.runs[1:]
+	t, err := e.other.session.BeginBody(&run.Header, run.Header.Advert.ID(), func() {})
+	if s.punish(e, err); t == nil {
+		return true
+	}
+	index := run.Header.Pieces().First
+	for piece := range slices.Chunk(run.Bytes, wire.PieceBytes) {
+		if all := t.Add(wire.Piece{Index: index, Bytes: piece, Shared: true}); all != nil {
+			e.other.joins = append(e.other.joins, func() { s.join(e.other, t, all, &run.Header.Advert) })
+			return true
+		}
+		index++
+	}
+	t.End(nil, true)
+	return true
+}
+
+func (*sim) finishJoin(e *end) bool {
+	if len(e.joins) == 0 {
+		return false
+	}
+	join := e.joins[0]
+	e.joins = e.joins[1:]
+	join()
+	return true
+}
+
+// A vice is how a Byzantine member, which runs the real code, changes its parcels.
+// None of them serves a body directly.
+type vice int
+
+const (
+	honest vice = iota
+	withholds
+	corrupts
+	trickles
+	equivocates // each peer gets another plan
+	abuses      // it asks for everything, and repeats and invents plans
+	vices
+)
+
+func (s *sim) pervert(e *end, parcel wire.Parcel) []wire.Parcel {
+	switch isPlan, coin := parcel.Plan != nil, s.random.IntN(2) == 0; {
+	case e.node.vice == withholds && !isPlan && (coin || e.to.index%2 == 0):
+		return nil
+	case e.node.vice == trickles && !isPlan && parcel.Piece.Index%2 == 1:
+		return nil
+	case e.node.vice == corrupts && !isPlan && coin:
+		parcel.Piece.Bytes = make([]byte, len(parcel.Piece.Bytes)-s.random.IntN(100)/99)
+	case e.node.vice == equivocates && isPlan && coin:
+		plan := *parcel.Plan
+		plan.Stripes = slices.Clone(plan.Stripes)
+		plan.Stripes[0].Relay = wire.NameOf(pick(s, s.nodes).key())
+		parcel.Plan = &plan
+	case e.node.vice == abuses && isPlan:
+		parcels := []wire.Parcel{parcel, parcel}
+		for i := range s.random.IntN(2 * maxBlocks) {
+			plan := *parcel.Plan
+			plan.Takes += Time(i) * simTick
+			parcels = append(parcels, wire.Parcel{Plan: &plan})
+		}
+		return parcels
+	case e.node.vice == abuses && coin:
+		for i := range s.random.IntN(maxAsks / 8) {
+			e.frames = append(e.frames, wire.Frame{Kind: wire.Ask, Tag: parcel.Tag, Stripe: uint8(i)}, wire.Frame{Kind: wire.Ask, Tag: wire.Tag{byte(s.random.Int())}, Stripe: uint8(i)})
+		}
+	}
+	return []wire.Parcel{parcel}
+}

@@ -1,0 +1,302 @@
+package relay
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+var (
+	seeds    = flag.Uint64("seeds", 30, "how many seeds TestSimulation runs")
+	onlySeed = flag.Uint64("seed", 0, "the one seed that TestSimulation replays")
+)
+
+const (
+	safetySteps = 300
+	simTick     = 50 * time.Millisecond
+	simRate     = 100_000
+	longestBody = MinBodyBytes + 3*wire.PieceBytes
+)
+
+// universe is every message of the simulation. A message's label is its index.
+var universe = func() (all [8]*slots.Message) {
+	random := rand.NewChaCha8([32]byte{})
+	for i := range all {
+		body := make([]byte, longestBody-i*1500)
+		_, _ = random.Read(body) // never fails
+		m, _ := slots.NewMessage(broadcast.Message{Label: []byte{byte(i)}, Body: body, Push: i%2 == 0}, wire.Limits{MessageBytes: longestBody})
+		all[i] = &m
+	}
+	return all
+}()
+
+// A sim is a group in which everything happens in a random order.
+type sim struct {
+	t      *testing.T
+	seed   uint64
+	random *rand.Rand
+	limits wire.Limits
+	now    Time
+	nodes  []*simNode
+	ends   []*end
+}
+
+type simNode struct {
+	index    int
+	vice     vice
+	abstains bool // from relaying
+	uplink   int64
+	outbox   *slots.Outbox
+	inbox    *slots.Inbox
+	hub      *Hub
+	mirrors  map[*simNode]*slots.Mirror
+
+	refuses, wasWanted, broadcast, handled [len(universe)]bool
+}
+
+func (n *simNode) key() broadcast.Key { return broadcast.Key{byte(n.index)} }
+
+func TestSimulation(t *testing.T) {
+	first, last := uint64(1), *seeds
+	if *onlySeed != 0 {
+		first, last = *onlySeed, *onlySeed
+	}
+	var seen Stats
+	for seed := first; seed <= last; seed++ {
+		for _, n := range simulate(t, seed) {
+			stats := n.hub.Stats()
+			seen.RelayedBytes, seen.Fallbacks = seen.RelayedBytes+stats.RelayedBytes, seen.Fallbacks+stats.Fallbacks
+			seen.Late, seen.Corrupt = seen.Late+stats.Late, seen.Corrupt+stats.Corrupt
+		}
+	}
+	if last-first >= 10 && min(seen.RelayedBytes, seen.Late, seen.Corrupt, seen.Fallbacks) == 0 {
+		t.Errorf("the seeds have left something untried: %+v", seen)
+	}
+}
+
+func (s *sim) fail(problem string) {
+	s.t.Helper()
+	s.t.Fatalf("%s\nreplay with: go test ./icp2p/internal/relay -run Simulation -seed %d", problem, s.seed)
+}
+
+func pick[T *simNode | *end | *slots.Message](s *sim, from []T) T {
+	return from[s.random.IntN(len(from))]
+}
+
+// newSim returns a connected group, in which the last members are Byzantine.
+func newSim(t *testing.T, seed uint64, size, byzantine int) *sim {
+	s := &sim{t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 2)), now: time.Second}
+	s.limits = wire.Limits{Slots: 1 + s.random.IntN(4), MessageBytes: longestBody, Bytes: longestBody * []int64{1, 2, 100}[s.random.IntN(3)]}
+	for i := range size {
+		n := &simNode{index: i}
+		if s.nodes = append(s.nodes, n); i >= size-byzantine {
+			n.vice = 1 + vice(s.random.IntN(int(vices-1)))
+		}
+		s.boot(n)
+	}
+	s.connectAll()
+	return s
+}
+
+func simulate(t *testing.T, seed uint64) (honest []*simNode) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			t.Logf("replay with -seed %d", seed)
+			panic(cause)
+		}
+	}()
+	size := 6 + int(seed%3)
+	byzantine := []int{0, 1, 2, 2, size - 2}[seed%5]
+	s := newSim(t, seed, size, byzantine)
+	for range safetySteps {
+		s.step()
+		s.checkSafety()
+	}
+	honest = s.nodes[:size-byzantine]
+	s.converge(honest)
+	s.checkNothingLeaks(honest)
+	return honest
+}
+
+// boot starts a node, with the validated pool that it had before.
+func (s *sim) boot(n *simNode) {
+	old := n.outbox
+	if n.outbox = slots.NewOutbox(s.limits); old != nil {
+		for m := range old.All() {
+			_ = n.outbox.Add(m) // It fitted before.
+		}
+		n.abstains, n.uplink = s.random.IntN(8) == 0, simRate*s.random.Int64N(20)/10
+	}
+	n.inbox = slots.NewInbox(s.limits, slots.InboxHooks{Holds: n.outbox.Holds, PoolChanged: func() {}, Questions: func() {}})
+	n.hub, n.mirrors, n.handled = NewHub(n.key(), s.limits, n.outbox, n.inbox), map[*simNode]*slots.Mirror{}, [len(universe)]bool{}
+}
+
+func (s *sim) connectAll() {
+	for i, a := range s.nodes {
+		for _, b := range s.nodes[:i] {
+			if !slices.ContainsFunc(s.ends, func(e *end) bool { return e.node == a && e.to == b }) {
+				s.connect(a, b)
+			}
+		}
+	}
+}
+
+// step lets one thing happen, or many packets move.
+func (s *sim) step() {
+	n, other, m := pick(s, s.nodes), pick(s, s.nodes), pick(s, universe[:])
+	switch i, action := m.Label[0], s.random.IntN(200); {
+	case action < 90:
+		for moved := 0; moved < 150 && len(s.ends) > 0; moved++ {
+			s.move(pick(s, s.ends), s.random.IntN(len(moves)), 1+s.random.IntN(4))
+		}
+	case action < 100:
+		s.flush()
+	case action < 150:
+		s.tick(Time(s.random.IntN(5)) * simTick)
+	case action < 162:
+		s.add(n, m)
+	case action < 180:
+		n.hub.Abort(m.ID)
+	case action < 186:
+		n.refuses[i] = !n.refuses[i]
+	case action < 190:
+		n.inbox.Discard(m.ID)
+		n.handled[i] = true
+	case action < 194:
+		n.inbox.Refetch(m.ID)
+		n.handled[i] = false
+	case action < 196:
+		s.cut(n, other)
+	case action < 199:
+		s.connectAll()
+	default:
+		for _, other := range s.nodes {
+			s.cut(n, other)
+		}
+		s.boot(n)
+	}
+}
+
+func (s *sim) add(n *simNode, m *slots.Message) (detour bool) {
+	detour, err := n.hub.Add(m, s.now, simRate)
+	if err == nil {
+		n.inbox.Discard(m.ID)
+		n.broadcast[m.Label[0]] = true
+	}
+	return detour
+}
+
+// tick also has the bouncers answer, and the plans that are due published.
+func (s *sim) tick(d Time) {
+	s.now += d
+	for _, n := range s.nodes {
+		n.inbox.Tick(s.now)
+		n.inbox.Reconsider(true)
+		for _, q := range n.inbox.Questions(n.inbox.OpenQuestions(nil, 100, s.now), 100) {
+			want := !n.refuses[q.Label[0]]
+			n.wasWanted[q.Label[0]] = n.wasWanted[q.Label[0]] || want
+			n.inbox.Answer(q, want, s.now, s.now)
+		}
+		if draft := n.hub.NextDraft(s.now, simRate); draft != nil {
+			draft.Hash()
+			n.hub.Publish(draft)
+		}
+		n.hub.Tick(s.now)
+	}
+}
+
+// converge is the liveness phase: the links work, and the Byzantine members keep
+// their vices. All that is owed must arrive in a bounded time (G1 and G4).
+func (s *sim) converge(honest []*simNode) {
+	s.connectAll()
+	// Each Byzantine member can hold up an honest one for a turn of about a second.
+	deadline := s.now + 5*time.Second + Time(len(s.nodes)-len(honest))*2*time.Second
+	for missing := "a start"; missing != ""; missing = s.missing(honest) {
+		if s.now > deadline {
+			s.fail("G1 and G4: " + missing)
+		}
+		s.tick(2 * simTick)
+		s.flush()
+		s.checkSafety()
+	}
+}
+
+// missing names a message that is owed and has not arrived, if there is one.
+func (s *sim) missing(honest []*simNode) string {
+	for _, receiver := range honest {
+		pool := receiver.inbox.Pool()
+		for _, sender := range honest {
+			for m := range sender.outbox.All() {
+				if i := m.Label[0]; !receiver.refuses[i] && !receiver.handled[i] && !receiver.broadcast[i] &&
+					!slices.ContainsFunc(pool, func(d broadcast.Delivery) bool { return d.ID == m.ID }) {
+					return fmt.Sprintf("node %d lacks message %d of node %d", receiver.index, i, sender.index)
+				}
+			}
+		}
+	}
+	return ""
+}
+
+// checkSafety checks G2 and G3 on every node, without trusting its counters.
+func (s *sim) checkSafety() {
+	for _, n := range s.nodes {
+		for _, d := range n.inbox.Pool() {
+			if i := d.Label[0]; !bytes.Equal(d.Body, universe[i].Body) || !s.nodes[d.From[0]].broadcast[i] || !n.wasWanted[i] {
+				s.fail(fmt.Sprintf("G2: node %d got message %d wrong, past its bouncer, or from node %d, which never sent it", n.index, i, d.From[0]))
+			}
+		}
+		held, blocks := map[*Peer]int64{}, map[*Peer]int{}
+		for _, b := range n.hub.blocks {
+			blocks[b.sender]++
+			for i, stripe := range b.stripes {
+				if held[b.sender] += int64(b.pieces(i)-1) * wire.PieceBytes; len(stripe.pieces) > int(b.pieces(i)) {
+					s.fail(fmt.Sprintf("G3: node %d has more of a stripe than its plan", n.index))
+				}
+			}
+			if b.sender != nil && b.sender.closed {
+				s.fail(fmt.Sprintf("G3: node %d keeps a body beyond its connection", n.index))
+			}
+		}
+		for _, p := range n.hub.peers {
+			if held[p] > Budget(s.limits) || blocks[p] > maxBlocks || max(len(p.asks), len(p.toAsk)) > maxAsks || max(len(p.plans), blocks[nil]) > n.outbox.Len() {
+				s.fail(fmt.Sprintf("G3: node %d holds too much for node %d", n.index, p.Key[0]))
+			}
+		}
+	}
+}
+
+// checkPiece fails if a node sends a piece of a body that it knows to be aborted.
+func (s *sim) checkPiece(n *simNode, tag wire.Tag) {
+	b := n.hub.blocks[tag]
+	if b.sender == nil && !n.outbox.Holds(b.plan.Advert.ID()) || b.sender != nil && !n.inbox.Knows(b.plan.Advert.ID()) {
+		s.fail(fmt.Sprintf("node %d sends a piece after the abort", n.index))
+	}
+}
+
+func (s *sim) checkNothingLeaks(honest []*simNode) {
+	for _, n := range s.nodes {
+		for _, m := range universe {
+			n.hub.Abort(m.ID)
+		}
+	}
+	s.flush()
+	s.tick(simTick)
+	for _, n := range honest {
+		if h := n.hub; len(h.blocks)+len(h.own)+len(h.waiting) > 0 || h.stats.HeldBytes != 0 || h.last != nil || h.Tick(s.now) {
+			s.fail(fmt.Sprintf("node %d is left with %d blocks of %d bytes", n.index, len(h.blocks), h.stats.HeldBytes))
+		}
+		for peer, mirror := range n.mirrors {
+			if peer.vice == 0 && mirror.Claims() > 0 {
+				s.fail(fmt.Sprintf("node %d has missed an abort by node %d", n.index, peer.index))
+			}
+		}
+	}
+}

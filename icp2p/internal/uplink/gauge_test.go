@@ -1,0 +1,84 @@
+package uplink
+
+import (
+	"testing"
+	"time"
+
+	"github.com/quic-go/quic-go/qlog"
+)
+
+const testPeers = 20
+
+type rig struct {
+	gauge
+	now   time.Duration
+	paths [testPeers]witness
+	next  int
+}
+
+func newRig() *rig { return &rig{gauge: gauge{peers: testPeers}, now: time.Second} }
+
+// run has the first so many peers acknowledge at a rate, in turn.
+func (r *rig) run(lasting time.Duration, peers int, rate float64, delay func(peer int) time.Duration) {
+	const bytes = 2 * packetBytes
+	for end := r.now + lasting; r.now < end; r.next++ {
+		r.now += time.Duration(bytes / rate * float64(time.Second))
+		r.add(ack{at: r.now, bytes: bytes, large: true, delay: delay(r.next % peers)}, &r.paths[r.next%peers])
+	}
+}
+
+func onTime(int) time.Duration  { return 0 }
+func delayed(int) time.Duration { return 50 * time.Millisecond }
+
+func (r *rig) wantLimit(t *testing.T, when string, want float64) {
+	t.Helper()
+	if r.limit < 0.95*want || r.limit > 1.05*want {
+		t.Errorf("%s, the limit is %.0f, want %.0f", when, r.limit, want)
+	}
+}
+
+func TestLimitFollowsTheLink(t *testing.T) {
+	r := newRig()
+	r.run(time.Second, testPeers, 5e6, onTime)
+	r.wantLimit(t, "without a queue", 0)
+	r.run(200*time.Millisecond, testPeers, 5e6, delayed)
+	r.wantLimit(t, "with a queue", drainGain*5e6)
+	r.run(200*time.Millisecond, testPeers, 5e6, onTime)
+	r.wantLimit(t, "once it has gone", probeGain*5e6)
+	r.run(200*time.Millisecond, testPeers, 8e6, onTime)
+	r.wantLimit(t, "on a link that has grown", searchGain*8e6)
+	r.run(2*peakLife+time.Second, testPeers, 1e6, delayed)
+	r.wantLimit(t, "on one that has shrunk", drainGain*1e6)
+}
+
+func TestOthersQueuesSetNoLimit(t *testing.T) {
+	r := newRig()
+	r.run(5*time.Second, testPeers, 1e6, func(peer int) time.Duration { return time.Duration(min(peer, 1)) * time.Second })
+	r.wantLimit(t, "with one peer on time", 0)
+	r.run(5*time.Second, testPeers*3/4, 1e6, delayed)
+	r.wantLimit(t, "with a quarter of the peers idle", 0)
+}
+
+func TestStallOfTheHostProvesNothing(t *testing.T) {
+	r := newRig()
+	r.run(time.Second, testPeers, 5e6, onTime)
+	r.now += 100 * time.Millisecond
+	r.run(time.Millisecond, testPeers, 500e6, func(int) time.Duration { return 100 * time.Millisecond })
+	r.run(time.Second, testPeers, 5e6, onTime)
+	if r.wantLimit(t, "after a stall", 0); r.best > 6e6 {
+		t.Errorf("acknowledgements that came together have shown a rate of %.0f", r.best)
+	}
+}
+
+func TestPathRemembersBoundedPackets(t *testing.T) {
+	p := New(0).NewPath()
+	for number := range qlog.PacketNumber(3 * maxUnacked) {
+		if p.Sent(2*number, 1200); len(p.sizes) > maxUnacked {
+			t.Fatalf("it remembers %d packets", len(p.sizes))
+		}
+	}
+	p.Measured(time.Millisecond)
+	if p.Acknowledged(&qlog.AckFrame{AckRanges: []qlog.AckRange{{Smallest: 0, Largest: 1 << 60}}}); len(p.sizes) != 0 {
+		t.Errorf("%d packets are left", len(p.sizes))
+	}
+}

@@ -1,0 +1,60 @@
+package uplink
+
+import (
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+const testRate = 1_000_000
+
+// pace runs one flow for each size of turn for ten seconds, and returns the share
+// of the link that each got. Beside each byte, so many others are sent unpaced.
+func pace(t *testing.T, others int, turns ...int) []float64 {
+	shares := make([]float64, len(turns))
+	synctest.Test(t, func(*testing.T) {
+		u, end := New(testRate), time.Now().Add(10*time.Second)
+		var flows sync.WaitGroup
+		for i, bytes := range turns {
+			flows.Go(func() {
+				for f := u.NewFlow(nil); time.Now().Before(end); shares[i] += float64(bytes) / 10 / testRate {
+					f.Wait(bytes, nil)
+					u.sent.Add(int64(bytes * (1 + others)))
+				}
+			})
+		}
+		flows.Wait()
+	})
+	return shares
+}
+
+func TestFlowsShareWhatIsLeftByTheByte(t *testing.T) {
+	for name, c := range map[string]struct {
+		others int
+		want   float64
+	}{
+		"alone":                     {0, 1.0 / 8},
+		"beside as much again":      {1, 1.0 / 16},
+		"beside a flood of updates": {20, 1.0 / 8 / leastShare},
+	} {
+		for _, share := range pace(t, c.others, 4000, 4000, 4000, 4000, 10_000, 10_000, 10_000, 10_000) {
+			if share < 0.85*c.want || share > 1.15*c.want {
+				t.Errorf("%s: a flow got %.3f of the link, want %.3f", name, share, c.want)
+			}
+		}
+	}
+}
+
+func TestWaitEndsWithItsFlowOrItsMessage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		u, closed, began := New(1), make(chan struct{}), time.Now()
+		close(closed)
+		u.NewFlow(nil).Wait(1000, nil)
+		u.NewFlow(closed).Wait(1000, nil)
+		u.NewFlow(nil).Wait(1000, closed)
+		if time.Since(began) > 0 || len(u.pacer.waiting) > 0 {
+			t.Errorf("the waits took %v, and left %d turns", time.Since(began), len(u.pacer.waiting))
+		}
+	})
+}
