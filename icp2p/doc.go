@@ -13,7 +13,9 @@
 // Small messages are pushed. For the others a peer hears an advert, asks its
 // bouncer whether it wants the message, and downloads it once, from any member
 // that has it. Messages arrive in one unvalidated pool for all senders, in no
-// particular order, and leave it when their last advertiser aborts them.
+// particular order, and leave it when their last advertiser aborts them. A
+// large body travels in stripes through the other members where that is faster,
+// but no guarantee depends on them.
 //
 // Whatever Byzantine members do:
 //

@@ -39,8 +39,9 @@ func thin(t *testing.T, test func(t *testing.T, g *group)) {
 func (g *group) startWith(honest int, attack hostile.Config, clients ...icp2p.ClientConfig) []*node {
 	var victims []int
 	for i := range honest {
-		g.start(i, clients...)
-		victims = append(victims, i)
+		if victims = append(victims, i); g.nodes[i] == nil {
+			g.start(i, clients...)
+		}
 	}
 	for i := honest; i < len(g.members); i++ {
 		g.attack(i, attack, victims...)
@@ -203,25 +204,28 @@ func TestAbortStopsABlockAtTheRelays(t *testing.T) {
 }
 
 func TestBouncerDecidesWhatIsFetchedFromRelays(t *testing.T) {
-	thin(t, func(t *testing.T, g *group) {
-		var wants atomic.Bool
-		g.start(8, icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return wants.Load() }})
-		nodes := g.startAll()
-		time.Sleep(time.Second)
-		before := g.carried(1, 8)
-		nodes[0].send(block("b"))
-		allExpect(nodes[:8], nodes[0], relayedTime, "b") // It passes on its own stripe.
-		nodes[8].holds()
-		if got := g.carried(1, 8) - before; got > 4000 {
-			t.Errorf("a relay sent it %d bytes", got)
-		}
-		wants.Store(true)
-		nodes[8].Reconsider()
-		nodes[8].expect(300*time.Millisecond, "b")
-		if direct := nodes[8].metric("downloads_total", "requested"); direct != 0 {
-			t.Error("it went to the sender, though the relays still had the block")
-		}
-	})
+	// After ten seconds the relays have dropped the block, and the sender is asked.
+	for relents, direct := range map[time.Duration]float64{0: 0, 10 * time.Second: 1} {
+		thin(t, func(t *testing.T, g *group) {
+			var wants atomic.Bool
+			g.start(8, icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return wants.Load() }})
+			nodes := g.startHonest()
+			before := g.carried(1, 8)
+			nodes[0].send(block("b"))
+			allExpect(nodes[:8], nodes[0], relayedTime, "b") // It passes on its own stripe.
+			nodes[8].holds()
+			if got := g.carried(1, 8) - before; got > 4000 {
+				t.Errorf("a relay sent it %d bytes", got)
+			}
+			time.Sleep(relents)
+			wants.Store(true)
+			nodes[8].Reconsider()
+			nodes[8].expect(relayedTime, "b")
+			if got := nodes[8].metric("downloads_total", "requested"); got != direct {
+				t.Errorf("relenting after %v, it asked the sender %v times", relents, got)
+			}
+		})
+	}
 }
 
 func TestBlockOutlastsItsSendersCrash(t *testing.T) {
@@ -233,8 +237,7 @@ func TestBlockOutlastsItsSendersCrash(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
 				durable := icp2p.ClientConfig{PoolPath: filepath.Join(t.TempDir(), "pool")}
 				g.start(0, durable)
-				nodes := g.startAll()
-				time.Sleep(time.Second)
+				nodes := g.startHonest()
 				nodes[0].send(block("b"))
 				time.Sleep(c.after)
 				nodes[0].crash()

@@ -32,6 +32,7 @@ func TestGroupWithARelease(t *testing.T) {
 			t.Run(first.name+" relays", func(t *testing.T) { relayThrough(t, first, second) })
 		}
 		t.Run("among absent members", func(t *testing.T) { meetInACrowd(t, released) })
+		t.Run("stripes", func(t *testing.T) { relayAround(t, released) })
 		t.Run("rolling upgrade", func(t *testing.T) { upgradeInTurn(t, released) })
 	})
 }
@@ -126,5 +127,28 @@ func upgradeInTurn(t *testing.T, released version) {
 		sent[i] = append(sent[i], upgraded)
 		nodes[i].holds(nodes[1-i], sent[1-i]...)
 		nodes[1-i].holds(nodes[i], sent[i]...)
+	}
+}
+
+// relayAround has a current node send blocks through the other current ones. The
+// last two members are of the release.
+func relayAround(t *testing.T, released version) {
+	const size = 8
+	hosts, nodes := newHosts(t, size), make([]*process, size)
+	var members []icp2p.Member
+	for _, h := range hosts {
+		members = append(members, h.Member)
+	}
+	for i, h := range hosts {
+		nodes[i] = h.start(t, []version{current, released}[i/(size-2)], oneClient, members...)
+	}
+	nodes[0].connected(size - 1)
+	blocks := []driver.Message{{Label: "pushed", Size: 4 << 20, Push: true}, {Label: "advertised", Size: 1 << 20}}
+	nodes[0].do(driver.Broadcast, blocks...)
+	for _, n := range nodes[1:] {
+		n.holds(nodes[0], blocks...)
+	}
+	if !slices.ContainsFunc(nodes, func(n *process) bool { return n.look().Relayed }) {
+		t.Error("nothing went through relays")
 	}
 }

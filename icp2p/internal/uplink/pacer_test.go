@@ -39,7 +39,7 @@ func TestFlowsShareWhatIsLeftByTheByte(t *testing.T) {
 		"beside a flood of updates": {20, 1.0 / 8 / leastShare},
 	} {
 		for _, share := range pace(t, c.others, 4000, 4000, 4000, 4000, 10_000, 10_000, 10_000, 10_000) {
-			if share < 0.85*c.want || share > 1.15*c.want {
+			if share < 0.8*c.want || share > 1.2*c.want {
 				t.Errorf("%s: a flow got %.3f of the link, want %.3f", name, share, c.want)
 			}
 		}

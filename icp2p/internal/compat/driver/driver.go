@@ -68,6 +68,7 @@ type State struct {
 	Connected   int
 	Unvalidated map[string]icp2p.Key // each label's sender
 	Rejections  []string             // the reasons that have occurred
+	Relayed     bool                 // it has passed on a stripe
 }
 
 // Main obeys commands until its input ends. Any error ends the process.
@@ -160,6 +161,7 @@ func (d *driver) state() (State, error) {
 			if family.GetName() == "icp2p_rejections_total" && m.GetCounter().GetValue() > 0 {
 				state.Rejections = append(state.Rejections, m.GetLabel()[0].GetValue())
 			}
+			state.Relayed = state.Relayed || family.GetName() == "icp2p_relayed_bytes_total" && m.GetCounter().GetValue() > 0
 		}
 	}
 	return state, err
