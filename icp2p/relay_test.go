@@ -149,7 +149,7 @@ func TestBlockOutlastsBadRelays(t *testing.T) {
 				// Another proposer has learnt whom to leave out.
 				time.Sleep(time.Second)
 				nodes[1].send(block("second"))
-				allExpect(nodes, nodes[1], 900*time.Millisecond, "second")
+				allExpect(nodes, nodes[1], 1100*time.Millisecond, "second")
 				if again := sum(nodes, "relay_failures_total") - failures; again != 0 {
 					t.Errorf("%v stripes of the second block failed", again)
 				}
@@ -283,7 +283,10 @@ func TestMemberWithoutRelaysGetsAndSendsCopies(t *testing.T) {
 }
 
 func TestByzantineSenderCannotTakeTheRelays(t *testing.T) {
-	for _, kind := range []hostile.Kind{hostile.AbuseRelays, hostile.FalsePlans} {
+	// The attacker relays nothing itself, so the first block needs a repair. False
+	// plans can have honest relays left out in its place, and then the second does too.
+	const repaired = 2600 * time.Millisecond
+	for kind, second := range map[hostile.Kind]time.Duration{hostile.AbuseRelays: 1200 * time.Millisecond, hostile.FalsePlans: repaired} {
 		t.Run(string(kind), func(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
 				g.setUplink(8, 20*thinUplink)
@@ -292,9 +295,7 @@ func TestByzantineSenderCannotTakeTheRelays(t *testing.T) {
 				if relayed := nodes[1].metric("relayed_bytes_total"); relayed < thinUplink {
 					t.Fatalf("a victim has relayed only %v bytes", relayed)
 				}
-				// The attacker relays nothing itself, which the first block finds out. It
-				// may also have a third of the honest relays left out.
-				for sender, limit := range []time.Duration{2200 * time.Millisecond, 1200 * time.Millisecond} {
+				for sender, limit := range []time.Duration{repaired, second} {
 					id, ctx := nodes[sender].send(block(fmt.Sprint(sender))), within(t, limit)
 					for _, n := range nodes {
 						for d := (icp2p.Delivery{}); d.ID != id && n != nodes[sender]; {

@@ -97,3 +97,25 @@ func TestReceiversAgreeOnSubstitutes(t *testing.T) {
 		t.Errorf("the substitutes %v have not brought the body", substitutes)
 	}
 }
+
+func TestPlansLeaveAtThePaceOfTheUplinkAndNotOfTheTicks(t *testing.T) {
+	s := newSim(t, 1, 6, 0)
+	s.limits = wire.Limits{Slots: 100, Bytes: 1 << 30, MessageBytes: longestBody}
+	s.boot(s.nodes[0])
+	for _, other := range s.nodes {
+		s.nodes[0].abstains = false
+		s.connect(s.nodes[0], other)
+	}
+	h := s.nodes[0].hub
+	for _, m := range universe {
+		s.add(s.nodes[0], m)
+	}
+	// At this rate the longest body takes a little more than a fifth of a tick.
+	const rate = longestBody * 4.9 / 0.020
+	for draft := h.NextDraft(s.now, rate); draft != nil; draft = h.NextDraft(s.now, rate) {
+		h.Publish(draft)
+	}
+	if planned := h.Stats().Planned; planned < 5 || planned > 6 {
+		t.Errorf("%d of %d plans left in one tick", planned, len(universe))
+	}
+}

@@ -60,15 +60,15 @@ type Draft struct {
 // NextDraft returns the plan that is due, if there is one. The caller has it
 // hashed, outside its lock, and publishes it before it asks for the next.
 //
-// A plan is due when the body before it should have left. Receivers then hold
-// few bodies at a time, and their deadlines do not run while one is in a queue.
+// A plan is due when the body before it should have left by the next tick. Receivers
+// then hold few bodies at a time, and no deadline runs while one is in a queue.
 func (h *Hub) NextDraft(now Time, rate float64) *Draft {
-	if len(h.waiting) == 0 || now < h.lastEnds {
+	if len(h.waiting) == 0 || now+TickInterval < h.lastEnds {
 		return nil
 	}
 	o := h.waiting[0]
 	takes := min(time.Duration(float64(len(o.body))/rate*float64(time.Second)), wire.MaxPlanTime)
-	h.last, h.lastEnds = o, now+takes
+	h.last, h.lastEnds = o, max(now, h.lastEnds)+takes
 	d := &Draft{o, wire.Plan{Advert: o.plan.Advert, Takes: takes.Truncate(time.Millisecond)}}
 	var span wire.Span
 	for _, s := range h.divide(o.audience, &slots.Message{Message: broadcast.Message{Body: o.body}, ID: o.id}, rate) {

@@ -1,6 +1,9 @@
 package uplink
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // A queue before the uplink delays the packets to every peer, while a slow peer
 // delays only its own. So the uplink is full when nearly all peers get packets,
@@ -29,8 +32,11 @@ const (
 	// The rate is the highest sample of the last peakLife, or of up to twice that.
 	peakLife = time.Second
 
-	drainGain = 0.9
-	probeGain = 1.15
+	// The highest sample can be above the truth, so a queue that stays lowers the
+	// limit again with each sample, down to lowestGain.
+	drainGain  = 0.9
+	lowestGain = 0.7
+	probeGain  = 1.15
 	// Once the link has carried outgrown times the rate of its last queue, that
 	// is no guide any more, and the limit is searchGain times what gets through.
 	outgrown   = 1.3
@@ -78,6 +84,7 @@ type gauge struct {
 	queues            uint64  // counts the samples of that kind
 	witnesses, loaded int     // the paths in this one, and those with large packets
 	full              float64 // the rate of the last queue
+	gain              float64 // zero unless that still stands
 }
 
 // A witness is the last of a gauge's queue samples in which one path has counted,
@@ -100,8 +107,8 @@ func (g *gauge) add(a ack, path *witness) {
 	}
 	if took := a.at - g.queue.first.at; took >= queueTime && g.witnesses >= g.peers-g.peers/10 && g.loaded >= max(minPeers, g.peers/2) {
 		if rate := g.queue.rate(took); g.queue.queued(rate) {
-			g.full = g.peak.add(rate, a.at, peakLife)
-			g.limit = max(drainGain*g.full, minLimit)
+			g.full, g.gain = g.peak.add(rate, a.at, peakLife), max(drainGain*cmp.Or(g.gain, 1), lowestGain)
+			g.limit = max(g.gain*g.full, minLimit)
 		}
 		g.restartQueue(a)
 	}
@@ -127,7 +134,7 @@ func (g *gauge) addToFlow(a ack) {
 		if rate > outgrown*g.full {
 			gain = searchGain
 		}
-		g.limit = max(g.limit, gain*rate)
+		g.limit, g.gain = max(g.limit, gain*rate), 0
 	}
 	*s = sample{first: a, delay: a.delay}
 }

@@ -41,14 +41,14 @@ func TestLimitFollowsTheLink(t *testing.T) {
 	r := newRig()
 	r.run(time.Second, testPeers, 5e6, onTime)
 	r.wantLimit(t, "without a queue", 0)
-	r.run(200*time.Millisecond, testPeers, 5e6, delayed)
+	r.run(queueTime*3/2, testPeers, 5e6, delayed)
 	r.wantLimit(t, "with a queue", drainGain*5e6)
 	r.run(200*time.Millisecond, testPeers, 5e6, onTime)
 	r.wantLimit(t, "once it has gone", probeGain*5e6)
 	r.run(200*time.Millisecond, testPeers, 8e6, onTime)
 	r.wantLimit(t, "on a link that has grown", searchGain*8e6)
 	r.run(2*peakLife+time.Second, testPeers, 1e6, delayed)
-	r.wantLimit(t, "on one that has shrunk", drainGain*1e6)
+	r.wantLimit(t, "on one that has shrunk", lowestGain*1e6)
 }
 
 func TestOthersQueuesSetNoLimit(t *testing.T) {
