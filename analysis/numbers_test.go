@@ -162,10 +162,20 @@ func TestSaturation(t *testing.T) {
 			e.Host.UnaskedDrops = 1000 + int64(seconds)
 		}
 	})
+	throttledFor := func(span float64) func(int, []journal.Event) []journal.Event {
+		return fixture.EachEvent(func(node int, seconds float64, e *journal.Event) {
+			if e.Host != nil && node == 1 {
+				// What came before production does not count.
+				e.Host.Throttled = time.Minute + time.Duration(min(max(seconds-2, 0), span)*float64(time.Second))
+			}
+		})
+	}
 	for name, c := range map[string]struct {
 		run  fixture.Run
 		want string
 	}{
+		"briefly throttled": {fixture.Run{Spec: fixture.Small(t), Events: throttledFor(0.2)}, ""},
+		"throttled":         {fixture.Run{Spec: fixture.Small(t), Events: throttledFor(2)}, "a node throttled by its CPU limit up to 40% of the time"},
 		"idle":              {fixture.Run{Spec: fixture.Small(t)}, ""},
 		"briefly busy":      {fixture.Run{Spec: fixture.Small(t), Events: busyFor(3)}, ""},
 		"busy":              {fixture.Run{Spec: fixture.Small(t), Events: busyFor(5)}, "processors up to 100% busy"},

@@ -88,6 +88,9 @@ type HostSample struct {
 	// both zero where they cannot be read.
 	Busy  time.Duration `json:"busy_ns"`
 	Total time.Duration `json:"total_ns"`
+	// Throttled is the length of the scheduler's periods in which a limit on
+	// processor time, such as a container's, held the node back.
+	Throttled time.Duration `json:"throttled_ns,omitempty"`
 	// UnaskedDrops counts packets that this node's socket or queueing
 	// discipline lost although the scenario did not ask for it. Analysis sums
 	// it over the nodes, together with NodeSample.UnaskedDrops.

@@ -19,7 +19,8 @@ func (r *run) sampleHost() error {
 	return r.log.Write(journal.Event{Host: &sample})
 }
 
-func (*machine) load() (sample journal.HostSample) {
+func (m *machine) load() (sample journal.HostSample) {
+	sample.Throttled = m.throttle.Throttled()
 	if file, err := os.Open("/proc/stat"); err == nil {
 		line, _ := bufio.NewReader(file).ReadString('\n') // A short line gives zeros.
 		_ = file.Close()

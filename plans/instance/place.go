@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime"
 
+	"github.com/slotcast/slotcast/internal/arp"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/internal/process"
 	"github.com/slotcast/slotcast/plans/internal/node"
@@ -23,14 +24,20 @@ type place interface {
 	cores() int
 	// load returns how busy the processors have been.
 	load() journal.HostSample
+	// neighbours returns how many ARP entries it takes to reach the peers, and how
+	// many the host has room for.
+	neighbours(peers []netip.Addr) (entries, limit int)
 	Close() error
 }
 
 // A machine runs the node as a process, on a real socket.
 type machine struct {
 	// socket is for the node to inherit, and keeps its address while it is down.
-	socket *os.File
+	socket   *os.File
+	throttle process.Throttle
 }
+
+func newMachine() *machine { return &machine{throttle: process.FindThrottle(os.DirFS("/"))} }
 
 func (m *machine) bind(ip netip.Addr, _ int) (*tc.Conn, error) {
 	udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0)))
@@ -48,6 +55,10 @@ func (m *machine) start(config node.Config, metrics *os.File) (*node.Child, erro
 }
 
 func (*machine) cores() int { return runtime.GOMAXPROCS(0) }
+
+func (*machine) neighbours(peers []netip.Addr) (entries, limit int) {
+	return arp.Entries(peers), arp.Limit()
+}
 
 func (m *machine) Close() error {
 	if m.socket == nil {

@@ -49,7 +49,7 @@ type run struct {
 // Run is one instance, from joining the run to announcing its outcome. It
 // leaves no process behind, and its folder says what went wrong if anything
 // did. When ctx ends, or another instance fails, so does this one.
-func Run(ctx context.Context, config Config) error { return runAt(ctx, config, &machine{}) }
+func Run(ctx context.Context, config Config) error { return runAt(ctx, config, newMachine()) }
 
 func runAt(ctx context.Context, config Config, place place) (err error) {
 	config.Arrival, config.Patience = cmp.Or(config.Arrival, DefaultPatience), cmp.Or(config.Patience, DefaultPatience)

@@ -99,6 +99,8 @@ func (s simulated) start(config node.Config, _ *os.File) (*node.Child, error) {
 	return node.StartGuest(config, s.network)
 }
 
+func (simulated) neighbours([]netip.Addr) (entries, limit int) { return 0, 0 }
+
 func (simulated) cores() int               { return simulatedCores }
 func (simulated) load() journal.HostSample { return journal.HostSample{} }
 func (simulated) Close() error             { return nil }

@@ -11,22 +11,29 @@ import (
 const (
 	busyLimit  = 0.9
 	busyWindow = 5 * time.Second
-	lateSend   = 50 * time.Millisecond
-	lateLimit  = 0.01
+	// A throttled node stands still for the rest of its period, usually a tenth
+	// of a second. This lets two such stops in a window pass, as at a restart.
+	throttledLimit = 0.05
+	lateSend       = 50 * time.Millisecond
+	lateLimit      = 0.01
 	// One drop for this many bytes is about one full packet in a thousand.
 	bytesPerDrop = 1_000_000
 )
 
 // SaturationRule says when a run is marked as saturated.
 var SaturationRule = fmt.Sprintf("A host is saturated if its processors were over %.0f%% busy for %.0f s on end, "+
+	"if a node met its CPU limit in over %.0f%% of such a time, "+
 	"if over %.0f%% of the sends were more than %d ms late, or if it dropped, unasked, more than one packet for each megabyte sent.",
-	busyLimit*100, busyWindow.Seconds(), lateLimit*100, lateSend.Milliseconds())
+	busyLimit*100, busyWindow.Seconds(), throttledLimit*100, lateLimit*100, lateSend.Milliseconds())
 
 // Host is the health of the machines during a run.
 type Host struct {
 	// MeanBusy and PeakBusy are shares of all processors, on the busiest host.
 	MeanBusy Number `json:"mean_cpu_busy"`
 	PeakBusy Number `json:"peak_cpu_busy"`
+	// PeakThrottled is the share of time in which a CPU limit held a node back, in
+	// the worst window of any node.
+	PeakThrottled Number `json:"peak_cpu_throttled"`
 	// LateSends and Lateness leave out the sends that a fault held up.
 	LateSends    int64   `json:"late_sends"`
 	Lateness     Latency `json:"send_lateness_ms"`
@@ -81,8 +88,13 @@ func (a *analyzer) reportHost() {
 		}
 		h.ClockError = max(h.ClockError, millis(in.clock.Error))
 		h.UnaskedDrops += int64(in.during(in.nodeDrops) + in.hostDrops.At(in.end.Seconds()) - in.hostDrops.At(0))
-		if mean, peak := in.busy(min(in.end, a.spec.Duration).Seconds()); mean.Finite() {
+		production := min(in.end, a.spec.Duration).Seconds()
+		if mean, peak := in.share(in.hostBusy, in.hostTotal.Slope, production); mean.Finite() {
 			h.MeanBusy, h.PeakBusy = larger(h.MeanBusy, mean), larger(h.PeakBusy, peak)
+		}
+		if mean, peak := in.share(in.throttled, wallClock, production); mean.Finite() {
+			// Two limits, as of a container and of its pod, can count one period twice.
+			h.PeakThrottled = max(h.PeakThrottled, min(peak, 1))
 		}
 	}
 	if a.run.Virtual {
@@ -90,6 +102,9 @@ func (a *analyzer) reportHost() {
 	}
 	if h.PeakBusy > busyLimit {
 		h.Saturation = append(h.Saturation, fmt.Sprintf("processors up to %.0f%% busy", h.PeakBusy*100))
+	}
+	if h.PeakThrottled > throttledLimit {
+		h.Saturation = append(h.Saturation, fmt.Sprintf("a node throttled by its CPU limit up to %.0f%% of the time", h.PeakThrottled*100))
 	}
 	if share := float64(h.LateSends) / float64(a.lateness.finite); share > lateLimit {
 		h.Saturation = append(h.Saturation, fmt.Sprintf("%.1f%% of sends late", share*100))
@@ -100,16 +115,19 @@ func (a *analyzer) reportHost() {
 	a.run.HostSaturated = len(h.Saturation) > 0
 }
 
-// busy returns how busy the instance's host was during production, and in its
-// busiest window of production and drain.
-func (in *instance) busy(production float64) (mean, peak Number) {
+// wallClock is the rate at which time passes.
+func wallClock(_, _ float64) float64 { return 1 }
+
+// share returns how fast part grew, as a share of the rate of the whole: during
+// production, and in the worst window of production and drain.
+func (in *instance) share(part Series, whole func(from, to float64) float64, production float64) (mean, peak Number) {
 	share := func(from, to float64) Number {
-		return Number(roundTo(in.hostBusy.Slope(from, to)/in.hostTotal.Slope(from, to), 1e4))
+		return Number(roundTo(part.Slope(from, to)/whole(from, to), 1e4))
 	}
 	mean = share(0, production)
 	peak = mean
-	for _, p := range in.hostBusy {
-		if to := p.X + busyWindow.Seconds(); p.X >= 0 && to <= min(in.end.Seconds(), in.hostBusy.End()) {
+	for _, p := range part {
+		if to := p.X + busyWindow.Seconds(); p.X >= 0 && to <= min(in.end.Seconds(), part.End()) {
 			peak = larger(peak, share(p.X, to))
 		}
 	}

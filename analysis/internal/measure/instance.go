@@ -32,7 +32,7 @@ type instance struct {
 	cpu, wire, nodeDrops counter
 	drops                map[string]counter
 	hostBusy, hostTotal  Series
-	hostDrops            Series
+	hostDrops, throttled Series
 }
 
 // readSetting reads what is needed to place the instance's events in time.
@@ -66,7 +66,7 @@ func (in *instance) readSamples(start time.Time) error {
 			in.observe(e, e.Time.Sub(in.zero))
 		}
 	})
-	for _, s := range []Series{in.rss, in.heap, in.hostBusy, in.hostTotal, in.hostDrops} {
+	for _, s := range []Series{in.rss, in.heap, in.hostBusy, in.hostTotal, in.hostDrops, in.throttled} {
 		s.sorted()
 	}
 	return err
@@ -102,6 +102,7 @@ func (in *instance) observe(e journal.Event, at time.Duration) {
 	if h := e.Host; h != nil {
 		in.hostBusy = append(in.hostBusy, Point{x, h.Busy.Seconds()})
 		in.hostTotal = append(in.hostTotal, Point{x, h.Total.Seconds()})
+		in.throttled = append(in.throttled, Point{x, h.Throttled.Seconds()})
 		in.hostDrops = append(in.hostDrops, Point{x, float64(h.UnaskedDrops)})
 	}
 }

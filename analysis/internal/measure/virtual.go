@@ -18,7 +18,7 @@ func (r *Run) forgetUsage() {
 		n.CPUSeconds, n.PeakRSSBytes, n.PeakHeapBytes = math.NaN(), 0, 0
 		n.RSS, n.Heap, n.CPU = nil, nil, nil
 	}
-	r.Host.MeanBusy, r.Host.PeakBusy = unknown, unknown
+	r.Host.MeanBusy, r.Host.PeakBusy, r.Host.PeakThrottled = unknown, unknown, unknown
 }
 
 // MarshalJSON writes the run as summary.json has it, with null for the CPU and

@@ -27,20 +27,10 @@ func availableMemory(root fs.FS, installed int64) int64 {
 		return data
 	}
 	available := cmp.Or(process.ProcBytes(read("proc/meminfo"), "MemAvailable"), installed)
-	for line := range strings.Lines(string(read("proc/self/cgroup"))) {
-		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
-		mount, file := "sys/fs/cgroup", "memory.max"
-		if len(fields) == 3 && fields[1] == "memory" {
-			mount, file = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
-		} else if len(fields) != 3 || fields[1] != "" {
-			continue
-		}
-		for group := path.Clean("/" + fields[2]); ; group = path.Dir(group) {
-			if limit, err := strconv.ParseInt(strings.TrimSpace(string(read(path.Join(mount, group, file)))), 10, 64); err == nil {
+	for _, dir := range process.ControlGroups(root, "memory") {
+		for _, file := range []string{"memory.max", "memory.limit_in_bytes"} {
+			if limit, err := strconv.ParseInt(strings.TrimSpace(string(read(path.Join(dir, file)))), 10, 64); err == nil {
 				available = min(available, limit)
-			}
-			if group == "/" {
-				break
 			}
 		}
 	}
