@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	fileMode = 0o644
-	dirMode  = 0o755
+	fileMode   = 0o644
+	secretMode = 0o600
+	dirMode    = 0o755
 	// maxSmallFileBytes bounds the files that are read whole.
 	maxSmallFileBytes = 16 << 20
 )
@@ -44,12 +45,17 @@ func readSmall(path string) ([]byte, error) {
 
 // WriteFile replaces a file all at once, so that neither a crash nor a full
 // disk leaves half of it. It makes the file's folder if need be.
-func WriteFile(path string, data []byte) error {
+func WriteFile(path string, data []byte) error { return writeFile(path, data, fileMode) }
+
+// WriteSecret is WriteFile for a file that only its owner may read.
+func WriteSecret(path string, data []byte) error { return writeFile(path, data, secretMode) }
+
+func writeFile(path string, data []byte, mode os.FileMode) error {
 	if err := os.MkdirAll(filepath.Dir(path), dirMode); err != nil {
 		return err
 	}
 	partial := path + ".partial"
-	err := os.WriteFile(partial, data, fileMode)
+	err := os.WriteFile(partial, data, mode)
 	if err == nil {
 		err = os.Rename(partial, path)
 	}

@@ -37,6 +37,19 @@ func Find(roots ...string) ([]*FoundRun, error) {
 	return f.runs, errors.Join(f.errs...)
 }
 
+// FindByID returns the run that was begun in dir, a [RunDir], even if it has been
+// set aside since. It returns nil if that run is gone or cannot be read.
+func FindByID(dir, id string) *FoundRun {
+	out := filepath.Join(dir, "..", "..", "..", "..")
+	runs, _ := Find(dir, filepath.Join(out, setAsideDir))
+	for _, run := range runs {
+		if run.Run.ID == id {
+			return run
+		}
+	}
+	return nil
+}
+
 type runKey struct {
 	id, scenario, backend string
 	seed                  uint64

@@ -2,7 +2,6 @@ package journal
 
 import (
 	"runtime"
-	"runtime/debug"
 
 	"golang.org/x/sys/unix"
 )
@@ -60,45 +59,6 @@ type Instance struct {
 	// Build and Hardware are filled in by WriteInstance when left empty.
 	Build    Build    `json:"build"`
 	Hardware Hardware `json:"hardware"`
-}
-
-// A Build identifies the program that ran.
-type Build struct {
-	Version string `json:"version"`
-	Commit  string `json:"commit,omitempty"`
-	// Modified is set if the source differed from the commit.
-	Modified bool   `json:"modified,omitempty"`
-	Go       string `json:"go"`
-	// Modules has the versions of the libraries under comparison.
-	Modules map[string]string `json:"modules,omitempty"`
-}
-
-// ThisBuild describes the running program.
-func ThisBuild() Build {
-	b := Build{Version: "(devel)", Go: runtime.Version(), Modules: map[string]string{}}
-	info, ok := debug.ReadBuildInfo()
-	if !ok {
-		return b
-	}
-	if info.Main.Version != "" {
-		b.Version = info.Main.Version
-	}
-	for _, s := range info.Settings {
-		switch s.Key {
-		case "vcs.revision":
-			b.Commit = s.Value
-		case "vcs.modified":
-			b.Modified = s.Value == "true"
-		}
-	}
-	for _, dep := range info.Deps {
-		switch dep.Path {
-		case "github.com/quic-go/quic-go", "github.com/libp2p/go-libp2p", "github.com/libp2p/go-libp2p-pubsub",
-			"github.com/slotcast/slotcast": // in a program with backends of its own
-			b.Modules[dep.Path] = dep.Version
-		}
-	}
-	return b
 }
 
 // Hardware describes a machine. What its system does not tell stays empty.

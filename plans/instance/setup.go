@@ -1,6 +1,7 @@
 package instance
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/internal/arp"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/internal/process"
 	"github.com/slotcast/slotcast/internal/syncsvc"
@@ -125,18 +127,12 @@ func ListenForMetrics(ip string) (*os.File, error) {
 	return process.Detach(listener)
 }
 
-// An arrival is what an instance tells the others of itself.
-type arrival struct {
-	node.Peer
-	Cores int `json:"cores"`
-}
-
 // meet learns the others' keys and addresses, and how their clocks relate.
 func (r *run) meet(ctx context.Context) (err error) {
 	if _, r.key, err = ed25519.GenerateKey(nil); err != nil {
 		return err
 	}
-	own := arrival{Peer: node.Peer{Key: broadcast.KeyOf(r.key)}, Cores: r.place.cores()}
+	own := arrival{Peer: node.Peer{Key: broadcast.KeyOf(r.key)}, Cores: r.place.cores(), Build: journal.ThisBuild(), Table: arp.Table()}
 	if own.Addr, err = netip.ParseAddrPort(r.probe.LocalAddr().String()); err != nil {
 		return err
 	}
@@ -145,6 +141,9 @@ func (r *run) meet(ctx context.Context) (err error) {
 	arrivals, err := syncsvc.Exchange(arriving, r.sync, "arrived", r.index, own)
 	if err != nil {
 		return fmt.Errorf("after %s: %w", r.Arrival, err)
+	}
+	if err := cmp.Or(checkBuilds(arrivals), r.checkARP(arrivals)); err != nil {
+		return err
 	}
 	r.cores = own.Cores
 	for _, a := range arrivals {
