@@ -73,24 +73,38 @@ func (m manifest) differs(next manifest) string {
 	return ""
 }
 
-// claimFolder makes the output folder this suite's. The lock keeps a second
-// slotcast out, and goes with the process however that ends.
+// claimFolder makes the output folder this suite's.
 func (s Suite) claimFolder(runnerName string) (release func(), err error) {
 	if err := os.MkdirAll(s.Out, 0o755); err != nil {
 		return nil, fmt.Errorf("the output folder: %w", err)
 	}
-	folder, err := os.Open(s.Out)
+	release, err = Lock(s.Out)
+	if errors.Is(err, ErrLocked) {
+		return nil, fmt.Errorf("%w: wait for it, or choose another folder with --out", err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("the output folder: %w", err)
 	}
+	if err := s.adopt(s.manifest(runnerName)); err != nil {
+		release()
+		return nil, err
+	}
+	return release, nil
+}
+
+// ErrLocked reports a folder that somebody else has locked.
+var ErrLocked = errors.New("another slotcast is writing")
+
+// Lock keeps a second slotcast out of a folder, until release is called or the
+// process ends, however that happens.
+func Lock(dir string) (release func(), err error) {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
 	// Other errors come from file systems without locks, which are still usable.
 	if errors.Is(unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
-		err = fmt.Errorf("another slotcast is writing to %s: wait for it, or choose another folder with --out", s.Out)
-	} else {
-		err = s.adopt(s.manifest(runnerName))
-	}
-	if err != nil {
-		return nil, errors.Join(err, folder.Close())
+		return nil, errors.Join(fmt.Errorf("%w to %s", ErrLocked, dir), folder.Close())
 	}
 	return func() { _ = folder.Close() }, nil
 }

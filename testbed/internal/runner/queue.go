@@ -55,7 +55,7 @@ func (q *queue) next() (queued, bool) {
 }
 
 // drain runs the jobs and returns their errors. It starts no more once ctx has
-// ended or an error is ErrUnrecorded.
+// ended or an error is ErrUnrecorded or ErrStranded.
 func (q *queue) drain(ctx context.Context, run func(Job) error) (failures []error) {
 	type outcome struct {
 		memoryBytes int64
@@ -75,7 +75,7 @@ func (q *queue) drain(ctx context.Context, run func(Job) error) (failures []erro
 		}
 		done := <-outcomes
 		q.running, q.freeBytes = q.running-1, q.freeBytes+done.memoryBytes
-		if failures = append(failures, done.err); errors.Is(done.err, ErrUnrecorded) {
+		if failures = append(failures, done.err); errors.Is(done.err, ErrUnrecorded) || errors.Is(done.err, ErrStranded) {
 			q.waiting = nil
 		}
 	}

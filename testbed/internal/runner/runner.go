@@ -19,7 +19,7 @@ type Runner interface {
 	// Name is the value of --runner.
 	Name() string
 	// Check refuses a job that cannot work here, such as one too large for the
-	// host. It starts nothing, and is called for all jobs before the first runs.
+	// host. It starts no run, and is called for all jobs before the first runs.
 	Check(job Job) error
 	// Run returns when the job's instances are gone, and leaves what they wrote
 	// below job.Dir, also when it fails or ctx ends.

@@ -77,15 +77,15 @@ func (silent) Status(Job, instance.Status) {}
 func (silent) End(Job, error)              {}
 
 // Jobs returns the runs in order. The backends of a scenario follow each other
-// with the same seed, and take turns at going first, so that a drift in the
-// host's speed favours none.
+// with the same seed, in an order that changes from one repeat to the next and
+// from one scenario to the next.
 func (s Suite) Jobs(runnerName string) []Job {
 	var jobs []Job
 	for repeat := range max(s.Repeat, 1) {
 		seed := s.Seed + uint64(repeat)
-		for _, sc := range s.Scenarios {
-			for turn := range sc.Backends {
-				backend := sc.Backends[(turn+repeat)%len(sc.Backends)]
+		for i, sc := range s.Scenarios {
+			for _, turn := range balancedOrder(len(sc.Backends), repeat+i) {
+				backend := sc.Backends[turn]
 				jobs = append(jobs, Job{
 					ID:  strings.ToLower(rand.Text()[:12]),
 					Dir: journal.RunDir(s.Out, sc.Name, string(backend), seed),
@@ -135,12 +135,9 @@ func (s Suite) Run(ctx context.Context, r Runner) error {
 
 // carryOut runs one job and records how it ended. An interruption is no error.
 func (s Suite) carryOut(ctx context.Context, r Runner, job Job) (err error) {
-	if err := s.begin(job); err != nil {
-		return fmt.Errorf("%w: %w", ErrUnrecorded, err)
-	}
 	s.Progress.Begin(job)
-	runErr, recordErr := s.run(ctx, r, job)
-	s.Progress.End(job, cmp.Or(runErr, recordErr))
+	runErr, recordErr := s.obtain(ctx, r, job)
+	s.Progress.End(job, cmp.Or(outcomeOf(runErr), recordErr))
 	if runErr != nil && ctx.Err() == nil {
 		err = fmt.Errorf("%s: %w", job, runErr)
 	}
@@ -181,6 +178,21 @@ func (s Suite) checkedJobs(r Runner) ([]Job, error) {
 	return jobs, s.CheckShaper()
 }
 
+// obtain fetches an earlier attempt at the job that the runner still has, and
+// runs the job unless that attempt went well.
+func (s Suite) obtain(ctx context.Context, r Runner, job Job) (runErr, recordErr error) {
+	if keeper, ok := r.(Keeper); ok && keeper.Keeps(job.Dir) {
+		runErr, recordErr = s.attend(ctx, job, func(ctx context.Context, job Job) error { return keeper.Fetch(ctx, job.Dir, job.Observe) })
+		if runErr == nil || recordErr != nil || ctx.Err() != nil || keeper.Keeps(job.Dir) {
+			return runErr, recordErr
+		}
+	}
+	if err := s.begin(job); err != nil {
+		return nil, err
+	}
+	return s.attend(ctx, job, r.Run)
+}
+
 func (s Suite) begin(job Job) error {
 	if _, err := os.Lstat(job.Dir); err == nil {
 		if _, err := journal.SetAside(s.Out, job.Dir); err != nil {
@@ -190,7 +202,7 @@ func (s Suite) begin(job Job) error {
 	return journal.BeginRun(job.Dir, job.Describe(job.ID), job.Scenario.TOML())
 }
 
-func (s Suite) run(ctx context.Context, r Runner, job Job) (runErr, recordErr error) {
+func (s Suite) attend(ctx context.Context, job Job, run func(context.Context, Job) error) (runErr, recordErr error) {
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	targets := newTargets(s, job)
@@ -204,13 +216,11 @@ func (s Suite) run(ctx context.Context, r Runner, job Job) (runErr, recordErr er
 			}
 		}
 	}
-	err := r.Run(running, job)
-	var failure *journal.Failure
-	if err != nil {
+	err := run(running, job)
+	if outcomeOf(err) != nil && !errors.Is(err, ErrStranded) {
 		err = cmp.Or(context.Cause(running), err)
-		failure = &journal.Failure{Cause: err.Error(), Interrupted: ctx.Err() != nil}
 	}
-	return err, cmp.Or(journal.EndRun(job.Dir, failure), targets.clear())
+	return err, cmp.Or(Record(ctx, job.Dir, err), targets.clear())
 }
 
 // String names the run for people.
