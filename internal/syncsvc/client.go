@@ -68,7 +68,7 @@ func Dial(ctx context.Context, env Env) (*Client, error) {
 		}
 	}
 	if env.Pipe != nil {
-		host, dialer.NetDialContext = "localhost", env.Pipe.dial
+		host, dialer.NetDialContext = "localhost", env.Pipe.Dial
 	}
 	var lastErr error
 	for {

@@ -17,7 +17,8 @@ type Pipe struct {
 // NewPipe returns a listener for [Serve] and [Env.Pipe].
 func NewPipe() *Pipe { return &Pipe{conns: make(chan net.Conn), closed: make(chan struct{})} }
 
-func (p *Pipe) dial(ctx context.Context, _, _ string) (net.Conn, error) {
+// Dial connects to whoever accepts, whatever the network and address.
+func (p *Pipe) Dial(ctx context.Context, _, _ string) (net.Conn, error) {
 	near, far := net.Pipe()
 	select {
 	case p.conns <- far:

@@ -93,30 +93,6 @@ func Unpack(ctx context.Context, r io.Reader, dir string, limit int64) error {
 	}
 }
 
-// Merge adds an archive's top-level folders to dir, but only once all of it has
-// been read. It skips a folder that dir already has, so it can be tried again.
-func Merge(ctx context.Context, r io.Reader, dir string) error {
-	staging, err := os.MkdirTemp(dir, "partial-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(staging)
-	if err := Unpack(ctx, r, staging, MaxBytes); err != nil {
-		return err
-	}
-	entries, err := os.ReadDir(staging)
-	for _, entry := range entries {
-		target := filepath.Join(dir, entry.Name())
-		if _, err := os.Lstat(target); err == nil {
-			continue
-		}
-		if err := os.Rename(filepath.Join(staging, entry.Name()), target); err != nil {
-			return err
-		}
-	}
-	return err
-}
-
 func decompress(r io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReader(r)
 	magic, err := buffered.Peek(2)

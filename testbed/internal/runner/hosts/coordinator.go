@@ -7,13 +7,11 @@ import (
 	"maps"
 	"net"
 	"net/http"
-	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/plans/instance"
-	"github.com/slotcast/slotcast/testbed/internal/archive"
 	"github.com/slotcast/slotcast/testbed/internal/runner"
 )
 
@@ -132,20 +130,6 @@ func (c *Coordinator) takeReport(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	_ = json.NewEncoder(w).Encode(answer) // The worker asks again.
-}
-
-func (c *Coordinator) takeUpload(w http.ResponseWriter, r *http.Request) {
-	limitTime(w, uploadTimeout)
-	dir, seat, err := c.roster.admitUpload(r.PathValue("run"), r.PathValue("worker"))
-	if err != nil {
-		http.Error(w, err.Error(), http.StatusConflict)
-		return
-	}
-	// Each seat has a folder of its own, so none can touch another's files.
-	dir = filepath.Join(dir, fmt.Sprint("host-", seat))
-	if err := archive.Unpack(r.Context(), http.MaxBytesReader(w, r.Body, maxUploadBytes), dir, maxUploadBytes); err != nil {
-		http.Error(w, err.Error(), http.StatusUnprocessableEntity)
-	}
 }
 
 // limitTime keeps a slow peer from holding a connection for good.

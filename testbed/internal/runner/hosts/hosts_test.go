@@ -190,9 +190,9 @@ func TestRoster(t *testing.T) {
 	if hear(report{Worker: "a"}).Start == nil || hear(report{Worker: "spare"}) != (order{}) {
 		t.Error("the first two workers should have the seats")
 	}
-	_, _, err := r.admitUpload("r", "a")
+	_, _, err := r.admitUpload("r", "a", nil)
 	check(t, err)
-	_, _, err = r.admitUpload("r", "a")
+	_, _, err = r.admitUpload("r", "spare", nil)
 	wantError(t, err, "no such upload")
 
 	now = now.Add(r.pace.silence + 1)

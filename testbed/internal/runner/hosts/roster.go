@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -43,7 +44,9 @@ type seating struct {
 
 type seat struct {
 	*worker
-	uploading, done bool
+	// upload is the latest attempt.
+	upload *upload
+	done   bool
 }
 
 func (s *seating) fail(cause error, secondary bool) {
@@ -154,25 +157,30 @@ func (r *roster) over(now time.Time) bool {
 	return over
 }
 
-// end closes the run in progress and returns why it failed, if it did.
+// end closes the run in progress and returns why it failed, if it did. After it
+// nothing writes to the run's folder.
 func (r *roster) end() error {
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	cause := r.run.cause
+	run := r.run
 	r.run = nil
-	return cause
+	r.mu.Unlock()
+	for _, seat := range run.seats {
+		seat.upload.stop()
+	}
+	return run.cause
 }
 
-// admitUpload returns the run's folder and the worker's seat, once for each.
-func (r *roster) admitUpload(run, id string) (dir string, number int, err error) {
+// admitUpload returns the folder for a worker's upload, and its attempt before.
+func (r *roster) admitUpload(run, id string, attempt *upload) (dir string, earlier *upload, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	seat, number := r.seatOf(id)
-	if seat == nil || r.run.Run != run || seat.uploading || seat.done {
-		return "", 0, errors.New("the coordinator expects no such upload")
+	if seat == nil || r.run.Run != run || seat.done {
+		return "", nil, errors.New("the coordinator expects no such upload")
 	}
-	seat.uploading = true
-	return r.run.dir, number, nil
+	earlier, seat.upload = seat.upload, attempt
+	// Each seat has a folder of its own, so none can touch another's files.
+	return filepath.Join(r.run.dir, fmt.Sprint("host-", number)), earlier, nil
 }
 
 // dismiss tells workers to leave, and reports whether all have heard it.

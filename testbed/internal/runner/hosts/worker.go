@@ -15,13 +15,14 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/internal/syncsvc"
-	"github.com/slotcast/slotcast/testbed/internal/archive"
 )
 
 // WorkerConfig is what [Work] needs.
 type WorkerConfig struct {
 	// Address is the coordinator's "host:port", and Token its secret.
 	Address, Token string
+	// Pipe, if set, leads to a coordinator within this process in place of Address.
+	Pipe *syncsvc.Pipe
 	// Name tells people which machine this is.
 	Name string
 	// Dir holds each run's files until they are uploaded. Empty means the
@@ -61,7 +62,11 @@ type agent struct {
 
 func work(ctx context.Context, config WorkerConfig, pace pace) error {
 	// The token must not pass through a proxy, nor follow a redirect.
-	client := &http.Client{Transport: &http.Transport{}, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	transport := &http.Transport{}
+	if config.Pipe != nil {
+		transport.DialContext = config.Pipe.Dial
+	}
+	client := &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	defer client.CloseIdleConnections()
 	a := &agent{WorkerConfig: config, pace: pace, client: client, id: rand.Text(), deadline: time.Now().Add(config.Wait)}
 	fmt.Fprintf(a.Log, "waiting for the coordinator at %s\n", a.Address)
@@ -129,7 +134,7 @@ func (a *agent) attend(ctx context.Context, task assignment) (report, error) {
 func (a *agent) runInstance(ctx context.Context, task assignment, dir string) error {
 	env := syncsvc.Env{
 		Run: task.Run, Plan: task.Plan, Case: task.Case, Instances: task.Instances, Params: task.Params,
-		OutputsPath: filepath.Join(dir, "outputs"), TempPath: filepath.Join(dir, "temp"), Address: a.Address, Token: a.Token,
+		OutputsPath: filepath.Join(dir, "outputs"), TempPath: filepath.Join(dir, "temp"), Address: a.Address, Pipe: a.Pipe, Token: a.Token,
 	}
 	if err := errors.Join(os.Mkdir(env.OutputsPath, 0o755), os.Mkdir(env.TempPath, 0o700)); err != nil {
 		return err
@@ -200,14 +205,6 @@ func (a *agent) tell(ctx context.Context, rep report) (order, error) {
 	}
 }
 
-func (a *agent) upload(ctx context.Context, run, dir string) error {
-	packed, pipe := io.Pipe()
-	defer packed.Close()
-	go func() { pipe.CloseWithError(archive.Pack(pipe, dir)) }()
-	_, err := a.call(ctx, http.MethodPut, uploadPath+url.PathEscape(run)+"/"+a.id, packed)
-	return err
-}
-
 func (a *agent) call(ctx context.Context, method, path string, body io.Reader) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+a.Address+path, body)
 	if err != nil {
@@ -228,5 +225,9 @@ func (a *agent) call(ctx context.Context, method, path string, body io.Reader) (
 	case http.StatusNotFound:
 		return nil, fmt.Errorf("%w: %s is not a coordinator of this version", errRejected, a.Address)
 	}
-	return nil, fmt.Errorf("%w: %s", errRejected, printable(string(bytes.TrimSpace(data)), maxTextBytes))
+	text := printable(string(bytes.TrimSpace(data)), maxTextBytes)
+	if response.StatusCode >= http.StatusInternalServerError {
+		return nil, fmt.Errorf("status %d: %s", response.StatusCode, text)
+	}
+	return nil, fmt.Errorf("%w: %s", errRejected, text)
 }
