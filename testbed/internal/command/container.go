@@ -2,6 +2,7 @@ package command
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/slotcast/slotcast/internal/arp"
 	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/tc"
 	"github.com/slotcast/slotcast/testbed/internal/runner/hosts"
@@ -37,6 +39,10 @@ func newContainerCommand() *cobra.Command {
 	cmd.AddCommand(station,
 		&cobra.Command{Use: "sync", Short: "Be the sync service", Args: cobra.NoArgs, RunE: serveSync},
 		&cobra.Command{Use: "netem", Short: "Fail unless netem works here", Args: cobra.NoArgs, RunE: tryNetem},
+		&cobra.Command{
+			Use: "arp", Short: "Print how many entries the kernel's ARP table holds", Args: cobra.NoArgs,
+			Run: func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), arp.Limit()) },
+		},
 	)
 	return cmd
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/slotcast/slotcast/internal/arp"
 	"github.com/slotcast/slotcast/tc"
 	"github.com/slotcast/slotcast/testbed/internal/runner/docker"
 	"github.com/slotcast/slotcast/testbed/internal/runner/local"
@@ -38,6 +39,9 @@ func Examine(ctx context.Context) []Finding {
 	findings := []Finding{host()}
 	findings = append(findings, shaping(runtime.GOOS, direct, rootless)...)
 	findings = append(findings, socketBuffers(runtime.GOOS), segmentation(), openFiles())
+	if limit := arp.Limit(); limit > 0 {
+		findings = append(findings, arpTable(limit))
+	}
 	return append(findings, engine(docker.Version(ctx)))
 }
 
@@ -108,6 +112,17 @@ func openFiles() Finding {
 	f.Detail = fmt.Sprintf("a process may open %d", limit.Cur)
 	if limit.Cur >= wantedFiles {
 		f.OK, f.Remedy = true, ""
+	}
+	return f
+}
+
+// wantedContainers is the paper's largest group.
+const wantedContainers = 52
+
+func arpTable(limit int) Finding {
+	f := Finding{Subject: "ARP table", OK: true, Detail: fmt.Sprintf("holds %d entries", limit)}
+	if entries := docker.ARPEntries(wantedContainers); entries > limit {
+		f.OK, f.Remedy = false, fmt.Sprintf("Only large groups of containers need more, such as %d for %d nodes:\n%s", entries, wantedContainers, arp.Remedy(entries))
 	}
 	return f
 }

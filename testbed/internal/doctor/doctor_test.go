@@ -38,6 +38,8 @@ func TestFindings(t *testing.T) {
 		"small buffers": {[]Finding{judgeBuffers("linux", 416<<10, 8<<20)}, []string{"no UDP buffers 416 KiB", "net.core.rmem_max"}},
 		"macOS buffers": {[]Finding{judgeBuffers("darwin", 8<<20, 9216)}, []string{"no UDP buffers", "kern.ipc.maxsockbuf"}},
 		"large buffers": {[]Finding{judgeBuffers("linux", 7<<20, 7<<20)}, []string{"ok UDP buffers"}},
+		"default ARP":   {[]Finding{arpTable(1024)}, []string{"no ARP table holds 1024", "2756 for 52 nodes", "gc_thresh3=11024"}},
+		"raised ARP":    {[]Finding{arpTable(4096)}, []string{"ok ARP table"}},
 		"no engine":     {[]Finding{engine("", errors.New("not on\nPATH"))}, []string{"no Docker not on PATH", "--runner docker"}},
 	} {
 		got := text(t, c.findings...)

@@ -1,6 +1,7 @@
 package docker
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -16,6 +17,8 @@ import (
 	"syscall"
 
 	"github.com/slotcast/slotcast/internal/journal"
+	"github.com/slotcast/slotcast/internal/syncsvc"
+	"github.com/slotcast/slotcast/testbed/internal/archive"
 )
 
 const (
@@ -78,7 +81,10 @@ func (k kind) labelsOf(id string) (labels map[string]string) {
 func remove(owner string, kinds ...kind) (removed []string, err error) {
 	for _, k := range kinds {
 		ids, findErr := k.find(ownerLabel + "=" + owner)
-		if err = errors.Join(err, findErr); len(ids) == 0 {
+		if err = errors.Join(err, findErr); errors.Is(err, errOutage) {
+			break
+		}
+		if len(ids) == 0 {
 			continue
 		}
 		if _, removeErr := docker(slices.Concat([]string{k.name}, k.remove, ids)...); removeErr != nil {
@@ -133,27 +139,44 @@ func Clean(ctx context.Context, out io.Writer) error {
 	return errors.Join(errs...)
 }
 
-// rescue saves an owner's journals, if the folder of their run is still there
-// and has not passed to a later run.
+// rescue saves an owner's journals, if the folder of their run is still there or
+// has been set aside. A run whose instances all succeeded then counts as finished.
 func rescue(owner string, out io.Writer) error {
 	listed, err := docker("container", "ls", "--all", "--format", "{{.Names}}", "--filter", "label="+ownerLabel+"="+owner, "--filter", "label="+folderLabel)
-	names := strings.Fields(listed)
-	if len(names) == 0 {
+	// An owner has the containers of several runs if it could not remove some.
+	byRun := map[string][]string{}
+	for name := range strings.FieldsSeq(listed) {
+		id, _, _ := strings.Cut(strings.TrimPrefix(name, "slotcast-"), "-")
+		byRun[id] = append(byRun[id], name)
+	}
+	for _, id := range slices.Sorted(maps.Keys(byRun)) {
+		err = errors.Join(err, rescueRun(id, byRun[id], out))
+	}
+	return err
+}
+
+func rescueRun(id string, names []string, out io.Writer) error {
+	dir, err := docker("inspect", "--format", fmt.Sprintf("{{index .Config.Labels %q}}", folderLabel), names[0])
+	if err != nil {
 		return err
 	}
-	dir := containers.labelsOf(names[0])[folderLabel]
-	runs, _ := journal.Find(dir) // A folder that cannot be read has no run.
-	if !slices.ContainsFunc(runs, func(r *journal.FoundRun) bool {
-		return r.Dir == dir && strings.HasPrefix(names[0], "slotcast-"+r.Run.ID+"-")
-	}) {
+	run := journal.FindByID(dir, id)
+	if run == nil {
 		return nil
 	}
-	if err := stop(names); err != nil {
+	if err := cmp.Or(stop(names), archive.Tidy(run.Dir)); err != nil {
 		return err
 	}
-	if err := saveAll(names, dir); err != nil {
+	if err := saveAll(names, run.Dir); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "saved the journals in %q\n", dir)
-	return nil
+	fmt.Fprintf(out, "saved the journals in %q\n", run.Dir)
+	failed := func(name string) bool {
+		t := transcript{observe: func(syncsvc.Event) {}}
+		return t.read(name) != nil || t.outcome.Success == nil
+	}
+	if len(names) < run.Run.Nodes || slices.ContainsFunc(names, failed) {
+		return nil
+	}
+	return journal.EndRun(run.Dir, nil)
 }

@@ -40,17 +40,34 @@ func command(ctx context.Context, args ...string) *exec.Cmd {
 type call struct {
 	args []string
 	// env adds to the client's environment.
-	env   []string
-	stdin io.Reader
+	env []string
+	// stdin, if set, writes the client's input, anew for each attempt.
+	stdin func(io.Writer) error
 }
 
 func docker(args ...string) (string, error) { return call{args: args}.run() }
 
-func (c call) run() (string, error) {
+func (c call) run() (out string, err error) {
+	err = retry(func(again bool) (err error) {
+		if out, err = c.attempt(); again && doneAlready(c.args, err) {
+			return nil
+		}
+		return err
+	})
+	return out, err
+}
+
+func (c call) attempt() (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
 	defer cancel()
 	cmd := command(ctx, c.args...)
-	cmd.Env, cmd.Stdin = append(os.Environ(), c.env...), c.stdin
+	cmd.Env = append(os.Environ(), c.env...)
+	if c.stdin != nil {
+		input, pipe := io.Pipe()
+		defer input.Close()
+		go func() { pipe.CloseWithError(c.stdin(pipe)) }()
+		cmd.Stdin = input
+	}
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("docker %s: %s", c.args[0], complaint(err))

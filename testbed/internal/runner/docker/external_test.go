@@ -65,6 +65,24 @@ func TestOnDockerOnlyTheKernelRulesOutNetem(t *testing.T) {
 	wantNothingLeft(t, cmd)
 }
 
+func TestOnDockerAThrottledRunIsMarked(t *testing.T) {
+	out := filepath.Join(t.TempDir(), "out")
+	cmd := slotcast(t, "run", "latency", "--set", "nodes=2", "--set", "duration=2s", "--set", "workload.size=1MB", "--set", "workload.rate=10",
+		"--set", "drain=1m", "--backends", "icp2p", "--shaper", "socket", "--runner", "docker", "--node-cpus", "0.1", "--out", out)
+	if said := runnertest.Output(t, cmd); !strings.Contains(strings.Join(strings.Fields(said), " "), "throttled by its CPU limit") {
+		t.Errorf("the run is not marked:\n%s", said)
+	}
+}
+
+func TestOnDockerAContainerKnowsTheSizeOfTheARPTable(t *testing.T) {
+	r, err := New(t.Context(), Config{Binary: runnertest.InRepository(t, "bin/slotcast")})
+	runnertest.Check(t, err)
+	defer r.Close()
+	// No kernel has room for so many.
+	runnertest.WantError(t, r.checkARP(1<<16), "gc_thresh3")
+	t.Log("it holds ", *r.arpLimit)
+}
+
 // longRun is a run of two nodes that is producing.
 type longRun struct {
 	*exec.Cmd

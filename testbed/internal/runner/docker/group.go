@@ -84,9 +84,12 @@ func (g *group) run(ctx context.Context) error {
 
 // startSync returns the sync service's address on the run's network.
 func (g *group) startSync(token string) (string, error) {
-	_, err := call{env: []string{syncsvc.TokenVariable + "=" + token}, args: append(g.confine("run", false),
-		"--detach", "--name", g.name("sync"), "--network", g.name("net"), "--env", syncsvc.TokenVariable, g.image, "container", "sync",
+	_, err := call{env: []string{syncsvc.TokenVariable + "=" + token}, args: append(g.confine("create", false),
+		"--name", g.name("sync"), "--network", g.name("net"), "--env", syncsvc.TokenVariable, g.image, "container", "sync",
 	)}.run()
+	if err == nil {
+		_, err = docker("start", g.name("sync"))
+	}
 	if err != nil {
 		return "", err
 	}

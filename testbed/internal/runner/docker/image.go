@@ -137,10 +137,7 @@ func addFile(layer *tar.Writer, path, source string) error {
 // importImage makes an image with no base, as FROM scratch does, and returns
 // its ID. It needs neither a registry nor a builder, and leaves no build cache.
 func importImage(files map[string]string, owner string) (string, error) {
-	layer, pipe := io.Pipe()
-	defer layer.Close()
-	go func() { pipe.CloseWithError(writeImage(pipe, files)) }()
-	return call{stdin: layer, args: []string{
+	return call{stdin: func(w io.Writer) error { return writeImage(w, files) }, args: []string{
 		"import",
 		"--change", fmt.Sprintf("ENTRYPOINT [%q]", programPath),
 		// A C library without its name service modules resolves nothing.

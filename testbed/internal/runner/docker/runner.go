@@ -34,11 +34,13 @@ type Runner struct {
 	files  map[string]string
 	owner  string
 
-	// image is empty until the first run.
+	// image is empty until a container needs it.
 	image string
 	// noNetem says, once probed is set, why containers cannot use netem.
 	probed  bool
 	noNetem error
+	// arpLimit is nil until a container has been asked.
+	arpLimit *int
 }
 
 // New finds the engine and checks the configuration against it. It makes nothing.
@@ -62,15 +64,23 @@ func (*Runner) Name() string { return Name }
 
 // Check implements [runner.Runner].
 func (r *Runner) Check(job runner.Job) error {
-	return cmp.Or(job.CheckRemoteMetrics(), job.Scenario.CheckMemory(job.Backend, r.engine.MemTotal))
+	if err := cmp.Or(job.CheckRemoteMetrics(), job.Scenario.CheckMemory(job.Backend, r.engine.MemTotal)); err != nil {
+		return err
+	}
+	return r.checkARP(job.Scenario.Nodes)
+}
+
+func (r *Runner) makeImage() (err error) {
+	if r.image == "" {
+		r.image, err = importImage(r.files, r.owner)
+	}
+	return err
 }
 
 // Run implements [runner.Runner].
 func (r *Runner) Run(ctx context.Context, job runner.Job) (err error) {
-	if r.image == "" {
-		if r.image, err = importImage(r.files, r.owner); err != nil {
-			return err
-		}
+	if err := r.makeImage(); err != nil {
+		return err
 	}
 	g := &group{Runner: r, job: job}
 	err = g.run(ctx)
@@ -82,8 +92,10 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) (err error) {
 			return errors.Join(err, stopErr, fmt.Errorf("%w; the containers are kept, and `slotcast clean` will try again", saveErr))
 		}
 	}
-	_, removeErr := remove(r.owner, containers, volumes, networks)
-	return errors.Join(err, removeErr)
+	if _, removeErr := remove(r.owner, containers, volumes, networks); removeErr != nil {
+		return runner.Untidy{Outcome: err, Removal: fmt.Errorf("%w; `slotcast clean` removes what is left", removeErr)}
+	}
+	return err
 }
 
 // chooseShaper resolves auto by asking a container on the network, whose kernel
