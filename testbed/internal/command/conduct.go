@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -29,13 +30,23 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 		notes = append(notes, shaperNote(here, f.shaper))
 	}
 	notes = append(notes, fallbackNotes(suite, r)...)
-	progress := newDisplay(newScreen(cmd.ErrOrStderr(), append(notes, "Output goes to "+suite.Out)...), r)
+	notes = append(notes, "Output goes to "+suite.Out)
+	keeper, keeps := r.(runner.Keeper)
+	if keeps {
+		// A process that is killed cannot say it later.
+		notes = append(notes, "If this command is cut off, the cluster keeps the results for: "+fetchCommand(cmd, suite.Out))
+	}
+	progress := newDisplay(newScreen(cmd.ErrOrStderr(), notes...), r)
 	suite.Progress = progress
 	runErr := suite.Run(cmd.Context(), r)
 	progress.Close()
+	kept := keeps && slices.ContainsFunc(suite.Jobs(r.Name()), func(job runner.Job) bool { return keeper.Keeps(job.Dir) })
 	switch {
 	case errors.Is(runErr, runner.ErrRefused):
 		return runErr
+	case kept && (errors.Is(runErr, runner.ErrStranded) || cmd.Context().Err() != nil):
+		return fmt.Errorf("%w\nThis fetches what the cluster has:\n  %s\nThis does so too, and then runs what is missing:\n  %s",
+			runErr, fetchCommand(cmd, suite.Out), resumeCommand(suite))
 	case errors.Is(runErr, runner.ErrUnrecorded):
 		return fmt.Errorf("%w\nOnce it can, `slotcast report %s` shows what was journalled", runErr, shellWord(suite.Out))
 	case cmd.Context().Err() != nil && suite.Resume:
@@ -57,6 +68,9 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 	if results == nil || results.Err() == nil {
 		// Otherwise the analysis has told of the same failures.
 		err = errors.Join(runErr, err)
+	}
+	if kept {
+		err = errors.Join(err, fmt.Errorf("objects are left in the cluster, and this deletes them:\n  %s", fetchCommand(cmd, suite.Out)))
 	}
 	return interrupted(cmd.Context(), err)
 }

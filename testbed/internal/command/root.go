@@ -63,7 +63,7 @@ or a run failed, and 2 for bad usage or input.`,
 		Example: `  slotcast run                       a demonstration of about two minutes
   slotcast run crash --scale quick   one built-in scenario
   slotcast reproduce                 every experiment of the paper`,
-		Version:       version(journal.ThisBuild()),
+		Version:       journal.ThisBuild().String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -78,6 +78,7 @@ or a run failed, and 2 for bad usage or input.`,
 		newBenchCommand(),
 		newCoordinatorCommand(),
 		newInstanceCommand(),
+		newFetchCommand(),
 		newCleanCommand(),
 		newContainerCommand(),
 		&cobra.Command{
@@ -90,6 +91,7 @@ or a run failed, and 2 for bad usage or input.`,
 
 // execute runs a command line and returns its exit status.
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	stdout, stderr = outlastReader(stdout), outlastReader(stderr)
 	root := newRootCommand()
 	root.SetArgs(append([]string{}, args...))
 	root.SetOut(stdout)
@@ -140,15 +142,4 @@ func printable(text string) string {
 		}
 		return r
 	}, text)
-}
-
-func version(build journal.Build) string {
-	details := []string{build.Go}
-	if build.Commit != "" {
-		details = append(details, fmt.Sprintf("commit %.12s", build.Commit))
-	}
-	if build.Modified {
-		details = append(details, "modified")
-	}
-	return fmt.Sprintf("%s (%s)", build.Version, strings.Join(details, ", "))
 }

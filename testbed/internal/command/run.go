@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -101,18 +99,4 @@ func freshFolder(name string) string {
 			return path
 		}
 	}
-}
-
-// commandLine returns what the user typed, without the path to the program.
-func commandLine() []string { return append([]string{"slotcast"}, os.Args[1:]...) }
-
-// shellWord returns a path as one argument for a shell.
-func shellWord(path string) string {
-	if strings.HasPrefix(path, "-") {
-		path = "./" + path
-	}
-	if regexp.MustCompile(`^[\w./-]+$`).MatchString(path) {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 }

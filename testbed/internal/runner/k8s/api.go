@@ -1,7 +1,6 @@
 package k8s
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -10,18 +9,20 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
+	utilnet "k8s.io/apimachinery/pkg/util/net"
+	_ "k8s.io/client-go/plugin/pkg/client/auth" // the auth providers that kubectl has
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/clientcmd"
-
-	"github.com/slotcast/slotcast/internal/syncsvc"
+	"k8s.io/klog/v2"
 )
 
 const (
-	requestTimeout = 15 * time.Second
 	// maxAnswerBytes fits a list of the pods of the largest scenario.
 	maxAnswerBytes = 64 << 20
 	maxErrorBytes  = 4 << 10
@@ -30,9 +31,15 @@ const (
 // api is one namespace of a cluster. The handful of requests that a run takes
 // does not justify client-go's clientset, which would double the binary.
 type api struct {
-	client    *http.Client
-	server    string
-	namespace string
+	client *rest.RESTClient
+	place
+}
+
+// A place is where a run's objects are.
+type place struct {
+	Server    string `json:"server"`
+	Context   string `json:"context"`
+	Namespace string `json:"namespace"`
 }
 
 func connect(config Config) (*api, error) {
@@ -48,106 +55,61 @@ func connect(config Config) (*api, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the kubeconfig: %w", err)
 	}
+	// The client itself decodes only the Status that comes with a refusal.
+	scheme := runtime.NewScheme()
+	metav1.AddToGroupVersion(scheme, schema.GroupVersion{Version: "v1"})
+	settings.NegotiatedSerializer = serializer.NewCodecFactory(scheme).WithoutConversion()
+	settings.WarningHandler, settings.Transport = rest.NoWarnings{}, config.transport
+	settings.Wrap(func(base http.RoundTripper) http.RoundTripper { return stallGuard{base} })
+
 	namespace, _, namespaceErr := loader.Namespace()
-	server, _, serverErr := rest.DefaultServerUrlFor(settings)
-	client, clientErr := rest.HTTPClientFor(settings)
-	if err := cmp.Or(namespaceErr, serverErr, clientErr); err != nil {
+	raw, rawErr := loader.RawConfig()
+	client, clientErr := rest.UnversionedRESTClientFor(settings)
+	if err := cmp.Or(namespaceErr, rawErr, clientErr); err != nil {
 		return nil, fmt.Errorf("the kubeconfig: %w", err)
 	}
-	return &api{client: client, server: strings.TrimSuffix(server.String(), "/"), namespace: namespace}, nil
+	return &api{client, place{Server: settings.Host, Context: cmp.Or(config.Context, raw.CurrentContext), Namespace: namespace}}, nil
 }
 
-func (a *api) path(group, resource string) string {
-	return group + "/namespaces/" + url.PathEscape(a.namespace) + "/" + resource
+func (a *api) close() { utilnet.CloseIdleConnectionsFor(a.client.Client.Transport) }
+
+// request begins a call of the API server. The path continues that of the
+// namespace.
+func (a *api) request(method, group string, path ...string) *rest.Request {
+	return a.client.Verb(method).AbsPath(append([]string{group, "namespaces", a.Namespace}, path...)...)
 }
 
-// request is a call of the API server, or through it of a coordinator.
-type request struct {
-	method, path string
-	body         []byte
-	// token is the coordinator's.
-	token string
-}
-
-// refusal is an answer other than success.
-type refusal struct {
-	code    int
-	message string
-}
-
-func (r refusal) Error() string { return r.message }
-
-func notFound(err error) bool {
-	r, ok := errors.AsType[refusal](err)
-	return ok && r.code == http.StatusNotFound
-}
-
-// open returns the body of a successful answer.
-func (a *api) open(ctx context.Context, r request) (io.ReadCloser, error) {
-	req, err := http.NewRequestWithContext(ctx, r.method, a.server+r.path, bytes.NewReader(r.body))
-	if err != nil {
-		return nil, err
-	}
-	req.Header = syncsvc.Header(r.token)
-	req.Header.Set("Content-Type", "application/json")
-	response, err := a.client.Do(req)
+// open returns the body of a successful answer. client-go waits and asks again
+// if a refusal has a Retry-After. Other failures are for [retry].
+func (a *api) open(ctx context.Context, r *rest.Request) (io.ReadCloser, error) {
+	// client-go would also log some of the errors that it returns.
+	body, err := r.Stream(klog.NewContext(ctx, klog.Logger{}))
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("the cluster at %s: %w", a.server, wrapped.Err)
+		return nil, fmt.Errorf("the cluster at %s: %w", a.Server, wrapped.Err)
 	}
-	if response.StatusCode < http.StatusMultipleChoices {
-		return response.Body, nil
-	}
-	defer response.Body.Close()
-	var status metav1.Status
-	_ = json.NewDecoder(io.LimitReader(response.Body, maxErrorBytes)).Decode(&status) // The code alone will do.
-	return nil, refusal{response.StatusCode, cmp.Or(status.Message, response.Status)}
+	return body, err
 }
 
-// fetch decodes the answer to a short request.
-func fetch[T any](ctx context.Context, a *api, r request) (answer T, err error) { //nolint:forbidigo // whatever encoding/json takes
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
+// call decodes the answer to a request.
+func call[T any](ctx context.Context, a *api, r *rest.Request) (answer T, err error) { //nolint:forbidigo // whatever encoding/json takes
 	body, err := a.open(ctx, r)
 	if err != nil {
 		return answer, err
 	}
 	defer body.Close()
-	err = json.NewDecoder(io.LimitReader(body, maxAnswerBytes)).Decode(&answer)
+	data, err := io.ReadAll(io.LimitReader(body, maxAnswerBytes))
+	if err == nil {
+		err = json.Unmarshal(data, &answer)
+	}
 	return answer, err
 }
 
-// create makes the objects. Should the runner be killed, the coordinator's Job
-// expires and takes with it the others, which it owns.
-func (a *api) create(ctx context.Context, objects *objects) error {
-	var owners []metav1.OwnerReference
-	for _, o := range objects.all() {
-		o.SetOwnerReferences(owners)
-		body, err := json.Marshal(o.Object)
-		if err != nil {
-			return err
-		}
-		made, err := fetch[metav1.PartialObjectMetadata](ctx, a, request{
-			method: http.MethodPost, path: a.path(o.group, o.resource) + "?fieldValidation=Strict", body: body,
-		})
-		if err != nil {
-			return fmt.Errorf("creating %s/%s: %w", o.resource, o.GetName(), err)
-		}
-		if owners == nil {
-			owners = []metav1.OwnerReference{{APIVersion: made.APIVersion, Kind: made.Kind, Name: made.Name, UID: made.UID}}
-		}
+// sleep reports false if ctx ended first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
 	}
-	return nil
-}
-
-// remove deletes those of the objects that exist, and their pods.
-func (a *api) remove(ctx context.Context, objects *objects) (err error) {
-	for _, o := range objects.all() {
-		_, failure := fetch[json.RawMessage](ctx, a, request{
-			method: http.MethodDelete, path: a.path(o.group, o.resource) + "/" + o.GetName() + "?propagationPolicy=Background",
-		})
-		if failure != nil && !notFound(failure) {
-			err = cmp.Or(err, fmt.Errorf("deleting %s/%s: %w", o.resource, o.GetName(), failure))
-		}
-	}
-	return err
 }

@@ -1,6 +1,7 @@
 package k8s
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -21,6 +23,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/yaml"
 
+	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/testbed/internal/runner/runnertest"
 )
 
@@ -29,52 +32,108 @@ import (
 type cluster struct {
 	// start is called, with the lock held, when the nodes' Job is made.
 	start func(coordinator, nodes *batchv1.Job, secret *corev1.Secret)
-	// forbidden is a resource that may not be made.
+	// forbidden is a method and a resource, such as "POST jobs".
 	forbidden string
+	// deleting, if set, is called with the lock held before a Job is deleted.
+	deleting func(job metav1.Object)
+	// fault, if set, chooses what goes wrong with each request.
+	fault func(r *http.Request) fault
 
 	mu      sync.Mutex
 	objects map[string]metav1.Object // by "resource/name"
 	pods    []corev1.Pod
 	events  []corev1.Event
-	// station is where the coordinator's pod listens.
+	// station is where the coordinator's pod listens: at pipe, if that is set.
 	station string
+	pipe    *syncsvc.Pipe
 }
 
-// serve returns the path of a kubeconfig that leads to the cluster.
-func (c *cluster) serve(t *testing.T) string {
+func (c *cluster) handler(t *testing.T) http.Handler {
 	const core, batch = "/api/v1/namespaces/lab/", "/apis/batch/v1/namespaces/lab/"
 	c.objects = map[string]metav1.Object{}
 	mux := http.NewServeMux()
+	handle := func(method, path, resource string, serve func(t *testing.T, resource string, w http.ResponseWriter, r *http.Request)) {
+		mux.HandleFunc(method+" "+path, func(w http.ResponseWriter, r *http.Request) {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			if c.forbidden == method+" "+resource {
+				refuse(w, http.StatusForbidden, metav1.StatusReasonForbidden, resource+" is forbidden")
+				return
+			}
+			serve(t, resource, w, r)
+		})
+	}
 	for _, collection := range []string{core + "secrets", core + "services", batch + "jobs"} {
 		resource := filepath.Base(collection)
-		mux.HandleFunc("POST "+collection, func(w http.ResponseWriter, r *http.Request) { c.create(t, resource, w, r) })
-		mux.HandleFunc("DELETE "+collection+"/{name}", func(w http.ResponseWriter, r *http.Request) { c.remove(t, resource, w, r) })
+		handle(http.MethodPost, collection, resource, c.create)
+		handle(http.MethodGet, collection+"/{name}", resource, c.get)
+		handle(http.MethodDelete, collection+"/{name}", resource, c.remove)
 	}
 	mux.HandleFunc("GET "+core+"pods", c.listPods)
 	mux.HandleFunc("GET "+core+"events", c.listEvents)
 	mux.HandleFunc(core+"pods/{target}/proxy/{path...}", c.proxy)
-	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.Header.Get("Authorization") != "Bearer user" {
-			refuse(w, http.StatusUnauthorized, "Unauthorized")
-			return
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// The server notices a client that left only when the body has been read.
+		body, _ := io.ReadAll(r.Body)
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		answer := func() *httptest.ResponseRecorder {
+			recorder := httptest.NewRecorder()
+			mux.ServeHTTP(recorder, r)
+			return recorder
 		}
-		r.Header.Del("Authorization")
-		mux.ServeHTTP(w, r)
-	}))
-	t.Cleanup(server.Close)
+		f := sound
+		if c.fault != nil {
+			f = c.fault(r)
+		}
+		f(w, r, answer)
+	})
+}
+
+// kubeconfig returns the path of a file with the given cluster and user.
+func kubeconfig(t *testing.T, cluster, user string) string {
 	path := filepath.Join(t.TempDir(), "kubeconfig")
 	runnertest.Check(t, os.WriteFile(path, fmt.Appendf(nil, `
 current-context: fake
 contexts: [{name: fake, context: {cluster: fake, user: fake, namespace: lab}}]
-clusters: [{name: fake, cluster: {server: %q, insecure-skip-tls-verify: true}}]
-users: [{name: fake, user: {token: user}}]
-`, server.URL), 0o600))
+clusters: [{name: fake, cluster: {%s}}]
+users: [{name: fake, user: {%s}}]
+`, cluster, user), 0o600))
 	return path
 }
 
-func refuse(w http.ResponseWriter, code int, message string) {
+// serve puts the cluster on a socket, below a path as some gateways do, for those
+// who have the token. It returns the path of a kubeconfig with the given user.
+func (c *cluster) serve(t *testing.T, token, user string) string {
+	handler := http.StripPrefix("/gateway", c.handler(t))
+	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Authorization") != "Bearer "+token {
+			refuse(w, http.StatusUnauthorized, metav1.StatusReasonUnauthorized, "Unauthorized")
+			return
+		}
+		r.Header.Del("Authorization")
+		handler.ServeHTTP(w, r)
+	}))
+	t.Cleanup(server.Close)
+	return kubeconfig(t, fmt.Sprintf("server: %q, insecure-skip-tls-verify: true", server.URL+"/gateway"), user)
+}
+
+// simulate serves the cluster in virtual time.
+func (c *cluster) simulate(t *testing.T) Config {
+	pipe, server := syncsvc.NewPipe(), &http.Server{Handler: c.handler(t)}
+	go func() { _ = server.Serve(pipe) }()
+	t.Cleanup(func() { _ = server.Close() })
+	return Config{
+		Kubeconfig: kubeconfig(t, "server: http://cluster.invalid", ""), Image: "slotcast", Patience: DefaultPatience,
+		transport: &http.Transport{DialContext: pipe.Dial},
+	}
+}
+
+func refuse(w http.ResponseWriter, code int, reason metav1.StatusReason, message string) {
+	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(code)
-	_ = json.NewEncoder(w).Encode(metav1.Status{Message: message})
+	_ = json.NewEncoder(w).Encode(metav1.Status{
+		TypeMeta: metav1.TypeMeta{APIVersion: "v1", Kind: "Status"}, Status: metav1.StatusFailure, Code: int32(code), Reason: reason, Message: message,
+	})
 }
 
 // decode reads JSON or YAML, and refuses fields that the kind does not have.
@@ -93,45 +152,74 @@ func decode(data []byte) (metav1.Object, error) {
 }
 
 func (c *cluster) create(t *testing.T, resource string, w http.ResponseWriter, r *http.Request) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if resource == c.forbidden {
-		refuse(w, http.StatusForbidden, resource+" is forbidden")
-		return
-	}
 	body, _ := io.ReadAll(r.Body)
 	object, err := decode(body)
-	if err != nil {
-		refuse(w, http.StatusBadRequest, err.Error())
+	if err != nil || r.Header.Get("Content-Type") != "application/json" {
+		refuse(w, http.StatusBadRequest, metav1.StatusReasonBadRequest, fmt.Sprint("not an object in JSON: ", err))
 		return
 	}
-	object.SetUID(types.UID(resource + "/" + object.GetName()))
-	c.objects[string(object.GetUID())] = object
+	key := resource + "/" + object.GetName()
+	if c.objects[key] != nil {
+		refuse(w, http.StatusConflict, metav1.StatusReasonAlreadyExists, key+" already exists")
+		return
+	}
+	object.SetUID(types.UID(key))
+	c.objects[key] = object
 	w.WriteHeader(http.StatusCreated)
 	_ = json.NewEncoder(w).Encode(object)
 
-	owners := object.GetOwnerReferences()
-	if len(c.objects) > 1 && (len(owners) != 1 || owners[0].Kind != "Job" || c.objects[string(owners[0].UID)] == nil) {
-		t.Errorf("%s would outlive a killed runner: its owners are %+v", object.GetUID(), owners)
-	} else if object.GetLabels()[roleLabel] == nodeRole {
-		name := owners[0].Name
+	name, owners := objectName(object.GetLabels()[runLabel], coordinatorRole), object.GetOwnerReferences()
+	if owned := len(owners) == 1 && owners[0].Kind == "Job" && string(owners[0].UID) == "jobs/"+name; !owned && key != "jobs/"+name && c.forbidden != "GET jobs" {
+		t.Errorf("%s would outlive its coordinator: its owners are %+v", key, owners)
+	}
+	if object.GetLabels()[roleLabel] == nodeRole {
 		c.start(c.objects["jobs/"+name].(*batchv1.Job), object.(*batchv1.Job), c.objects["secrets/"+name].(*corev1.Secret))
 	}
 }
 
+// find returns nil, and has answered, if there is no such object.
+func (c *cluster) find(resource string, w http.ResponseWriter, r *http.Request) metav1.Object {
+	object := c.objects[resource+"/"+r.PathValue("name")]
+	if object == nil {
+		refuse(w, http.StatusNotFound, metav1.StatusReasonNotFound, r.PathValue("name")+" not found")
+	}
+	return object
+}
+
+func (c *cluster) get(_ *testing.T, resource string, w http.ResponseWriter, r *http.Request) {
+	if object := c.find(resource, w, r); object != nil {
+		_ = json.NewEncoder(w).Encode(object)
+	}
+}
+
 func (c *cluster) remove(t *testing.T, resource string, w http.ResponseWriter, r *http.Request) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	key := resource + "/" + r.PathValue("name")
-	if c.objects[key] == nil {
-		refuse(w, http.StatusNotFound, key+" not found")
+	object := c.find(resource, w, r)
+	if object == nil {
 		return
 	}
 	if r.FormValue("propagationPolicy") != string(metav1.DeletePropagationBackground) {
-		t.Errorf("deleting %s would orphan its pods", key)
+		t.Errorf("deleting %s would orphan its pods", object.GetUID())
 	}
-	delete(c.objects, key)
+	if resource == "jobs" {
+		if c.deleting != nil {
+			c.deleting(object)
+		}
+		c.removePods(object)
+	}
+	delete(c.objects, string(object.GetUID()))
 	_ = json.NewEncoder(w).Encode(metav1.Status{})
+}
+
+// removePods takes a Job's pods away. The caller holds the lock.
+func (c *cluster) removePods(job metav1.Object) {
+	c.pods = slices.DeleteFunc(c.pods, func(p corev1.Pod) bool { return strings.HasPrefix(p.Name, job.GetName()) })
+}
+
+// change lets a test alter the cluster.
+func (c *cluster) change(do func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	do()
 }
 
 // addPods makes a Job's pods. The caller holds the lock.
@@ -148,7 +236,7 @@ func (c *cluster) listPods(w http.ResponseWriter, r *http.Request) {
 	defer c.mu.Unlock()
 	selector, err := labels.Parse(r.FormValue("labelSelector"))
 	if err != nil {
-		refuse(w, http.StatusBadRequest, err.Error())
+		refuse(w, http.StatusBadRequest, metav1.StatusReasonBadRequest, err.Error())
 		return
 	}
 	stranger := corev1.Pod{Status: corev1.PodStatus{Phase: corev1.PodFailed}}
@@ -166,18 +254,24 @@ func (c *cluster) listEvents(w http.ResponseWriter, r *http.Request) {
 
 func (c *cluster) proxy(w http.ResponseWriter, r *http.Request) {
 	c.mu.Lock()
-	station := c.station
+	station, pipe := c.station, c.pipe
 	known := slices.ContainsFunc(c.pods, func(p corev1.Pod) bool {
 		return p.Labels[roleLabel] == coordinatorRole && p.Name+":5050" == r.PathValue("target")
 	})
 	c.mu.Unlock()
-	if !known || station == "" {
-		refuse(w, http.StatusServiceUnavailable, "error trying to reach service")
+	if !known {
+		refuse(w, http.StatusNotFound, metav1.StatusReasonNotFound, "pod not found")
 		return
 	}
+	transport := &http.Transport{DisableKeepAlives: true}
+	if pipe != nil {
+		transport.DialContext = pipe.Dial
+	}
 	proxy := httputil.ReverseProxy{
-		Transport:    &http.Transport{DisableKeepAlives: true},
-		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) { refuse(w, http.StatusBadGateway, err.Error()) },
+		Transport: transport,
+		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
+			refuse(w, http.StatusServiceUnavailable, metav1.StatusReasonServiceUnavailable, "error trying to reach service: "+err.Error())
+		},
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL.Scheme, p.Out.URL.Host, p.Out.URL.Path = "http", station, "/"+r.PathValue("path")
 		},

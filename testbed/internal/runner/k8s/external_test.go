@@ -3,6 +3,7 @@
 package k8s
 
 import (
+	"bufio"
 	"crypto/rand"
 	"fmt"
 	"os"
@@ -51,7 +52,8 @@ func dockerArgs(job *batchv1.Job, secret *corev1.Secret) []string {
 }
 
 // TestOnDockerThePodsRun drives the real command against the fake API server,
-// which runs each pod's image, arguments and environment as a container.
+// which runs each pod's image, arguments and environment as a container. The
+// command is killed in mid-run, and the one that it printed gets the results.
 func TestOnDockerThePodsRun(t *testing.T) {
 	docker := func(args ...string) string { return runnertest.Output(t, exec.Command("docker", args...)) }
 	name := "slotcast-pods-" + strings.ToLower(rand.Text()[:8])
@@ -70,18 +72,29 @@ func TestOnDockerThePodsRun(t *testing.T) {
 		close(made)
 	}
 
-	out := filepath.Join(t.TempDir(), "out")
+	out := filepath.Join(t.TempDir(), "it's out")
 	slotcast := exec.CommandContext(t.Context(), runnertest.InRepository(t, "bin/slotcast"),
 		"run", "crash", "--scale", "quick", "--backends", "icp2p", "--shaper", "socket", "--out", out,
 		"--set", "nodes=3", "--set", "duration=4s", "--set", `faults=[{kind="crash", nodes=[1], at="1s", for="2s"}]`,
-		"--runner", "k8s", "--kubeconfig", c.serve(t), "--k8s-image", name)
-	slotcast.Stderr = os.Stderr
+		"--runner", "k8s", "--kubeconfig", c.serve(t, "user", "token: user"), "--k8s-image", name)
+	stderr, err := slotcast.StderrPipe()
+	runnertest.Check(t, err)
+	runnertest.Check(t, slotcast.Start())
+	var said, fetch string
 	ended := make(chan error, 1)
-	go func() { ended <- slotcast.Run() }()
+	go func() {
+		for lines := bufio.NewScanner(stderr); lines.Scan() && !strings.Contains(lines.Text(), "producing"); said += lines.Text() + "\n" {
+			if _, command, ok := strings.Cut(lines.Text(), "keeps the results for: "); ok {
+				fetch = command
+			}
+		}
+		_ = slotcast.Process.Kill() // It may have failed by itself.
+		ended <- slotcast.Wait()
+	}()
 	select {
 	case <-made:
 	case err := <-ended:
-		t.Fatal("slotcast made no Job: ", err)
+		t.Fatal("slotcast made no Job: ", err, said)
 	}
 
 	run := func(job *batchv1.Job, more ...string) string {
@@ -100,7 +113,11 @@ func TestOnDockerThePodsRun(t *testing.T) {
 	c.addPods(nodes, int(*nodes.Spec.Parallelism), running)
 	c.mu.Unlock()
 
-	runnertest.Check(t, <-ended)
+	runnertest.WantError(t, <-ended, "killed")
+	t.Log(said)
+	shell := exec.CommandContext(t.Context(), "sh", "-c", fetch)
+	shell.Env = append(os.Environ(), "PATH="+runnertest.InRepository(t, "bin")+":"+os.Getenv("PATH"))
+	t.Log(runnertest.Output(t, shell))
 	runnertest.WantDelivered(t, out, Name, 1)
 	c.wantEmpty(t)
 	if statuses := docker(wait...); statuses != "0\n0\n0" {

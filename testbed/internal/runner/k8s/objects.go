@@ -33,12 +33,12 @@ const (
 
 	// pullTime is allowed for pulling the image, on top of Config.Patience.
 	pullTime = 5 * time.Minute
-	// spareTime is allowed for setting up and for bringing journals home. After
-	// it the cluster ends the run by itself, even if its runner was killed.
+	// spareTime is allowed for setting up and for uploading. After it the cluster
+	// ends the nodes by itself, even if their runner was killed.
 	spareTime = time.Hour
 	// uploadSeconds is how long a pod that is told to end has to upload.
 	uploadSeconds = 60
-	// keepSeconds is how long the cluster keeps a run that nobody cleaned up.
+	// keepSeconds is how long the cluster keeps a Job whose pods have all ended.
 	keepSeconds = 600
 )
 
@@ -53,23 +53,31 @@ type objects struct {
 	token string
 }
 
-// object is one of objects, with the collection that it belongs to.
-type object struct {
-	metav1.Object
-	group, resource string
-}
-
 const (
 	coreGroup  = "/api/v1"
 	batchGroup = "/apis/batch/v1"
 )
 
-func (o *objects) all() []object {
-	return []object{
-		{o.coordinator, batchGroup, "jobs"}, {o.secret, coreGroup, "secrets"},
-		{o.service, coreGroup, "services"}, {o.nodes, batchGroup, "jobs"},
-	}
+// A kind is the collection that an object belongs to, and the role that names it.
+type kind struct{ group, resource, role string }
+
+// kinds is in the order of objects.
+var kinds = [...]kind{
+	{batchGroup, "jobs", coordinatorRole}, {coreGroup, "secrets", coordinatorRole},
+	{coreGroup, "services", coordinatorRole}, {batchGroup, "jobs", nodeRole},
 }
+
+// object is one of objects.
+type object struct {
+	metav1.Object
+	kind
+}
+
+func (o *objects) all() []object {
+	return []object{{o.coordinator, kinds[0]}, {o.secret, kinds[1]}, {o.service, kinds[2]}, {o.nodes, kinds[3]}}
+}
+
+func objectName(id, role string) string { return "slotcast-" + id + "-" + role }
 
 // blueprint is what the objects of a run are made from.
 type blueprint struct {
@@ -94,7 +102,7 @@ func newObjects(config Config, job runner.Job) (*objects, error) {
 	return &objects{coordinator: b.coordinator(), secret: b.secret(variables), service: b.service(), nodes: b.nodes(), token: env.Token}, nil
 }
 
-func (b blueprint) name(role string) string { return "slotcast-" + b.job.ID + "-" + role }
+func (b blueprint) name(role string) string { return objectName(b.job.ID, role) }
 
 func (b blueprint) address() string {
 	return net.JoinHostPort(b.name(coordinatorRole), syncsvc.DefaultPort)
@@ -137,16 +145,21 @@ func (b blueprint) secretName() corev1.LocalObjectReference {
 	return corev1.LocalObjectReference{Name: b.name(coordinatorRole)}
 }
 
+// coordinator has no deadline, because its pod holds the only copy of the journals.
 func (b blueprint) coordinator() *batchv1.Job {
-	job := b.jobOf(coordinatorRole, "container", "station", "--wait", b.wait().String())
+	// It starts with the Secret, and an outage may delay each of the two objects after that.
+	job := b.jobOf(coordinatorRole, "container", "station", "--wait", (b.wait() + 2*outageTime).String())
 	container := &job.Spec.Template.Spec.Containers[0]
 	container.EnvFrom = []corev1.EnvFromSource{{SecretRef: &corev1.SecretEnvSource{LocalObjectReference: b.secretName()}}}
-	container.Resources.Requests = resources(100, 256<<20)
+	// A quota on limits admits no pod without them.
+	container.Resources = corev1.ResourceRequirements{Requests: resources(100, 256<<20), Limits: resources(1000, 1<<30)}
 	return job
 }
 
 func (b blueprint) nodes() *batchv1.Job {
 	job := b.jobOf(nodeRole, "instance", "--coordinator", b.address(), "--dir", dataDir, "--wait", b.wait().String())
+	_, longest := b.job.Expected()
+	job.Spec.ActiveDeadlineSeconds = new(int64((b.wait() + longest + spareTime).Seconds()))
 	count := int32(b.job.Scenario.Nodes)
 	job.Spec.CompletionMode, job.Spec.Completions, job.Spec.Parallelism = new(batchv1.IndexedCompletion), &count, &count
 	pod := &job.Spec.Template.Spec
@@ -186,15 +199,17 @@ func resources(milliCPU, memoryBytes int64) corev1.ResourceList {
 
 // jobOf returns a Job whose pod is never retried and has no privileges.
 func (b blueprint) jobOf(role string, args ...string) *batchv1.Job {
-	_, longest := b.job.Expected()
 	return &batchv1.Job{
 		TypeMeta: metav1.TypeMeta{APIVersion: "batch/v1", Kind: "Job"}, ObjectMeta: b.meta(role),
 		Spec: batchv1.JobSpec{
 			BackoffLimit:            new(int32(0)),
-			ActiveDeadlineSeconds:   new(int64((b.wait() + longest + spareTime).Seconds())),
 			TTLSecondsAfterFinished: new(int32(keepSeconds)),
 			Template: corev1.PodTemplateSpec{
-				ObjectMeta: metav1.ObjectMeta{Labels: b.labels(role), Annotations: map[string]string{"cluster-autoscaler.kubernetes.io/safe-to-evict": "false"}},
+				ObjectMeta: metav1.ObjectMeta{Labels: b.labels(role), Annotations: map[string]string{
+					"cluster-autoscaler.kubernetes.io/safe-to-evict": "false",
+					"karpenter.sh/do-not-disrupt":                    "true",
+					"karpenter.sh/do-not-evict":                      "true", // its name in older versions
+				}},
 				Spec: corev1.PodSpec{
 					RestartPolicy:                 corev1.RestartPolicyNever,
 					TerminationGracePeriodSeconds: new(int64(uploadSeconds)),

@@ -3,9 +3,14 @@
 // A run is an Indexed Job of instances and a coordinator, to which they upload
 // their journals. The runner reaches the coordinator through the API server's
 // proxy, so it needs no shared volume and no way into the cluster's network.
+//
+// A run does not depend on the process that started it. The coordinator keeps
+// the journals until they have been fetched, and a receipt in the run's folder
+// lets [Fetch] do that at any later time.
 package k8s
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +21,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
 
+	"github.com/slotcast/slotcast/internal/syncsvc"
 	"github.com/slotcast/slotcast/testbed/internal/runner"
 )
 
@@ -36,6 +42,9 @@ type Config struct {
 	runner.Limits
 	// Patience is how long a pod may stay impossible to make or to schedule.
 	Patience time.Duration
+
+	// transport, if set, stands in for the network.
+	transport http.RoundTripper
 }
 
 func (c Config) check() error {
@@ -50,13 +59,10 @@ func (c Config) check() error {
 	return nil
 }
 
-// A Runner is the [runner.Runner] for a cluster.
+// A Runner is the [runner.Keeper] for a cluster.
 type Runner struct {
 	config Config
 	api    *api
-	// poll is the time between looks at a run, and silence how long the cluster
-	// or the coordinator may fail to answer.
-	poll, silence time.Duration
 }
 
 // New reads the kubeconfig, and checks that the cluster answers.
@@ -68,11 +74,16 @@ func New(ctx context.Context, config Config) (*Runner, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.Namespace = api.namespace
-	if _, err := fetch[corev1.PodList](ctx, api, request{method: http.MethodGet, path: api.path(coreGroup, "pods") + "?limit=1"}); err != nil {
+	config.Namespace = api.Namespace
+	err = retry(ctx, greetingTime, func() error {
+		_, err := call[corev1.PodList](ctx, api, api.request(http.MethodGet, coreGroup, "pods").Param("limit", "1"))
+		return err
+	})
+	if err != nil {
+		api.close()
 		return nil, fmt.Errorf("listing pods: %w", err)
 	}
-	return &Runner{config: config, api: api, poll: time.Second, silence: time.Minute}, nil
+	return &Runner{config: config, api: api}, nil
 }
 
 // Name implements [runner.Runner].
@@ -87,19 +98,47 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) error {
 	if err != nil {
 		return err
 	}
-	// What a cancelled request made would escape the clean-up.
-	lasting := context.WithoutCancel(ctx)
-	if err = r.api.create(lasting, objects); err != nil {
-		_ = r.api.remove(lasting, objects) // It fails for the same reason, and the Job expires.
+	release, err := runner.Lock(job.Dir)
+	if err != nil {
 		return err
 	}
-	w := &watcher{Runner: r, job: job, objects: objects, troubles: map[string]time.Time{}}
-	err = w.watch(ctx)
-	return errors.Join(err, w.collect(lasting), r.api.remove(lasting, objects))
+	defer release()
+	receipt := receipt{Format: receiptFormat, place: r.api.place, ID: job.ID, Token: objects.token, Nodes: job.Scenario.Nodes}
+	return (&run{api: r.api, dir: job.Dir, receipt: receipt, observe: job.Observe, patience: r.config.Patience}).start(ctx, objects)
+}
+
+// Keeps implements [runner.Keeper].
+func (*Runner) Keeps(dir string) bool { return Keeps(dir) }
+
+// Fetch implements [runner.Keeper].
+func (r *Runner) Fetch(ctx context.Context, dir string, observe func(syncsvc.Event)) error {
+	return Fetch(ctx, r.config, dir, observe)
 }
 
 // Close implements [runner.Runner].
 func (r *Runner) Close() error {
-	r.api.client.CloseIdleConnections()
+	r.api.close()
 	return nil
+}
+
+// Fetch takes up the run in dir: it waits for its end, brings its journals home
+// and deletes its objects. The namespace is the run's, and so is the context
+// unless config names one. The error is as that of [Runner.Run].
+func Fetch(ctx context.Context, config Config, dir string, observe func(syncsvc.Event)) error {
+	release, err := runner.Lock(dir)
+	if err != nil {
+		return stranded(err)
+	}
+	defer release()
+	receipt, err := readReceipt(dir)
+	if err != nil {
+		return stranded(err)
+	}
+	config.Context, config.Namespace = cmp.Or(config.Context, receipt.Context), receipt.Namespace
+	api, err := connect(config)
+	if err != nil {
+		return stranded(err)
+	}
+	defer api.close()
+	return (&run{api: api, dir: dir, receipt: receipt, observe: observe, patience: config.Patience, adopted: true}).adopt(ctx)
 }

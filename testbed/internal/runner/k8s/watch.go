@@ -6,183 +6,148 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
+	"slices"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/client-go/rest"
 
+	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/internal/syncsvc"
-	"github.com/slotcast/slotcast/testbed/internal/archive"
-	"github.com/slotcast/slotcast/testbed/internal/runner"
 	"github.com/slotcast/slotcast/testbed/internal/runner/hosts"
 )
 
-const (
-	downloadTimeout  = 30 * time.Minute
-	downloadAttempts = 3
-)
+const pollInterval = time.Second
 
-// watcher follows one run.
-type watcher struct {
-	*Runner
-	job     runner.Job
-	objects *objects
-
-	// coordinator is its pod's name once that runs, and reached says that it
-	// has answered.
+// A sight is what the cluster last said of a run.
+type sight struct {
+	pods []corev1.Pod
+	// coordinator is its pod's name while that may hold journals, and met says
+	// that it has done so.
 	coordinator string
-	reached     bool
+	met         bool
 	status      hosts.Status
-	// troubles has the time since which each subject has been in trouble.
-	troubles map[string]time.Time
 }
 
-// watch returns when the coordinator is done, or as soon as the run cannot end
-// well.
-func (w *watcher) watch(ctx context.Context) error {
-	began, heard := time.Now(), time.Now()
+// watch returns nil when the coordinator is done, and otherwise as soon as the
+// run cannot end well or cannot be followed.
+func (r *run) watch(ctx context.Context) error {
+	judge := newJudge(r.patience)
 	for {
-		troubles, err := w.look(ctx)
-		if err == nil {
-			if cause := w.judge(troubles); cause != nil {
-				return cause
-			}
-			if w.coordinator != "" {
-				err = w.ask(ctx)
-			}
-		}
+		err := r.look(ctx, false)
 		switch {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		case w.status.Error != "":
-			return errors.New(w.status.Error)
-		case w.status.Done:
+		case err != nil:
+			return stranded(err)
+		case r.status.Done && r.status.Error == "":
 			return nil
-		case err == nil:
-			heard = time.Now()
-		case time.Since(heard) > w.silence || forbidden(err):
-			w.reached = false
+		}
+		troubles := r.troubles(ctx)
+		if cause := judge.weigh(time.Now(), troubles); cause != nil {
+			return cause
+		}
+		if r.status.Done && len(troubles) > 0 {
+			return fmt.Errorf("%s; %w", r.status.Error, troubles[0])
+		}
+		if r.status.Done {
+			return nil
+		}
+		sleep(ctx, pollInterval)
+	}
+}
+
+// look brings the sight up to date, and may tell the coordinator to stop the run.
+func (r *run) look(ctx context.Context, stop bool) error {
+	method, path := http.MethodGet, hosts.StatusPath
+	if stop {
+		method, path = http.MethodPost, hosts.StopPath
+	}
+	return retry(ctx, outageTime, func() error {
+		if err := r.listPods(ctx); err != nil || r.coordinator == "" {
 			return err
 		}
-		if wait := w.config.Patience + pullTime; w.coordinator == "" && time.Since(began) > wait {
-			return fmt.Errorf("the coordinator's pod did not start within %v", wait)
+		status, err := call[hosts.Status](ctx, r.api, r.toCoordinator(method, path))
+		if err != nil && !apierrors.IsForbidden(err) {
+			// Whatever the code, the pod may only have gone, which the next list will show.
+			err = errors.New(err.Error())
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(w.poll):
+		if err != nil {
+			return fmt.Errorf("reaching the coordinator's pod %s: %w", r.coordinator, err)
 		}
-	}
+		for _, event := range status.Events[min(len(r.status.Events), len(status.Events)):] {
+			r.observe(event)
+		}
+		r.status = status
+		return nil
+	})
 }
 
-func forbidden(err error) bool {
-	r, ok := errors.AsType[refusal](err)
-	return ok && r.code == http.StatusForbidden
-}
-
-// look lists what is wrong with the run's pods, and finds the coordinator's.
-func (w *watcher) look(ctx context.Context) ([]trouble, error) {
-	selector := url.Values{"labelSelector": {runLabel + "=" + w.job.ID}}
-	pods, err := fetch[corev1.PodList](ctx, w.api, request{method: http.MethodGet, path: w.api.path(coreGroup, "pods?"+selector.Encode())})
+func (r *run) listPods(ctx context.Context) error {
+	pods, err := call[corev1.PodList](ctx, r.api, r.api.request(http.MethodGet, coreGroup, "pods").Param("labelSelector", runLabel+"="+r.ID))
 	if err != nil {
-		return nil, fmt.Errorf("listing pods: %w", err)
+		return fmt.Errorf("listing pods: %w", err)
 	}
-	var troubles []trouble
-	count := map[string]int{}
-	for _, pod := range pods.Items {
-		role := pod.Labels[roleLabel]
-		count[role]++
-		t, troubled := troubleOf(pod)
-		if troubled {
+	if len(pods.Items) == 0 && r.api.Server != r.Server {
+		return final{fmt.Errorf("the run is in the cluster at %s, and the kubeconfig leads to %s: choose the right one with --kubeconfig or --k8s-context", r.Server, r.api.Server)}
+	}
+	r.pods, r.coordinator = pods.Items, ""
+	for _, pod := range r.podsOf(coordinatorRole) {
+		if pod.Status.Phase == corev1.PodRunning || pod.Status.Phase == corev1.PodUnknown {
+			r.coordinator, r.met = pod.Name, true
+		}
+	}
+	return nil
+}
+
+func (s *sight) podsOf(role string) []corev1.Pod {
+	return slices.DeleteFunc(slices.Clone(s.pods), func(pod corev1.Pod) bool { return pod.Labels[roleLabel] != role })
+}
+
+func (r *run) toCoordinator(method, path string) *rest.Request {
+	request := r.api.request(method, coreGroup, "pods", r.coordinator+":"+syncsvc.DefaultPort, "proxy", path)
+	for name, values := range syncsvc.Header(r.Token) {
+		request.SetHeader(name, values...)
+	}
+	return request
+}
+
+// troubles lists what keeps the run from going well.
+func (r *run) troubles(ctx context.Context) (troubles []trouble) {
+	coordinator, nodes := objectName(r.ID, coordinatorRole), objectName(r.ID, nodeRole)
+	begun := len(r.status.Events) > 0
+	if !r.Created && !begun && len(r.podsOf(nodeRole)) == 0 {
+		return []trouble{{subject: "job " + nodes, reason: "the run never started"}}
+	}
+	for _, pod := range r.pods {
+		if t, troubled := troubleOf(pod); troubled {
 			troubles = append(troubles, t)
 		}
-		if role == coordinatorRole && pod.Status.Phase == corev1.PodRunning {
-			w.coordinator = pod.Name
-		} else if role == coordinatorRole {
-			w.reached = false
-		}
 	}
-	switch {
-	case count[coordinatorRole] == 0 && w.coordinator != "":
-		w.reached = false
-		troubles = append(troubles, trouble{subject: "pod " + w.coordinator, reason: "deleted"})
-	case count[coordinatorRole] == 0:
-		troubles = append(troubles, w.refused(ctx, w.objects.coordinator.Name)...)
-	case count[nodeRole] < w.job.Scenario.Nodes && len(w.status.Events) == 0:
-		troubles = append(troubles, w.refused(ctx, w.objects.nodes.Name)...)
+	switch pods := r.podsOf(coordinatorRole); {
+	case len(pods) == 0 && !r.met && !r.adopted:
+		troubles = append(troubles, r.refused(ctx, coordinator))
+	case len(pods) == 0 || pods[0].Status.Phase == corev1.PodSucceeded:
+		troubles = append(troubles, trouble{subject: "job " + coordinator, reason: "its pod is gone, and any journals with it"})
+	case len(r.podsOf(nodeRole)) < r.Nodes && !begun:
+		troubles = append(troubles, r.refused(ctx, nodes))
 	}
-	return troubles, nil
+	if r.coordinator != "" && !r.adopted {
+		troubles = append(troubles, staleImage(r.coordinator, r.status.Build, journal.ThisBuild())...)
+	}
+	// What has a stated reason comes first.
+	slices.SortStableFunc(troubles, func(a, b trouble) int { return cmp.Compare(a.hope, b.hope) })
+	return troubles
 }
 
-// refused finds why a Job cannot make its pods, as under a quota or a security
-// policy. Only events say so.
-func (w *watcher) refused(ctx context.Context, job string) []trouble {
-	selector := url.Values{"fieldSelector": {"reason=FailedCreate,involvedObject.name=" + job}}
-	events, err := fetch[corev1.EventList](ctx, w.api, request{method: http.MethodGet, path: w.api.path(coreGroup, "events?"+selector.Encode())})
-	if err != nil || len(events.Items) == 0 {
-		return nil // The run then fails later, for lack of pods.
+// refused says why a Job lacks pods, as under a quota or a security policy. Only
+// events tell.
+func (r *run) refused(ctx context.Context, job string) trouble {
+	events, err := call[corev1.EventList](ctx, r.api, r.api.request(http.MethodGet, coreGroup, "events").
+		Param("fieldSelector", "reason=FailedCreate,involvedObject.name="+job))
+	if err != nil || len(events.Items) == 0 { // The next look asks again.
+		return trouble{subject: "job " + job, reason: "has not made all its pods", hope: unexplained}
 	}
-	last := events.Items[len(events.Items)-1]
-	return []trouble{{subject: "job " + job, reason: last.Reason, message: last.Message, passing: true}}
-}
-
-// judge returns a trouble that is final or has lasted too long.
-func (w *watcher) judge(troubles []trouble) error {
-	since := map[string]time.Time{}
-	for _, t := range troubles {
-		since[t.subject] = cmp.Or(w.troubles[t.subject], time.Now())
-		if !t.passing || time.Since(since[t.subject]) >= w.config.Patience {
-			return t
-		}
-	}
-	w.troubles = since
-	return nil
-}
-
-func (w *watcher) toCoordinator(method, path string) request {
-	proxy := w.api.path(coreGroup, "pods/"+url.PathEscape(w.coordinator)+":"+syncsvc.DefaultPort+"/proxy")
-	return request{method: method, path: proxy + path, token: w.objects.token}
-}
-
-// ask updates status, and passes its new events on.
-func (w *watcher) ask(ctx context.Context) error {
-	status, err := fetch[hosts.Status](ctx, w.api, w.toCoordinator(http.MethodGet, hosts.StatusPath))
-	if err != nil {
-		return fmt.Errorf("reaching the coordinator's pod %s: %w", w.coordinator, err)
-	}
-	for _, event := range status.Events[min(len(w.status.Events), len(status.Events)):] {
-		w.job.Observe(event)
-	}
-	w.status, w.reached = status, true
-	return nil
-}
-
-// collect ends the run if need be, and brings home what the coordinator has.
-func (w *watcher) collect(ctx context.Context) error {
-	if !w.reached {
-		return nil
-	}
-	for deadline := time.Now().Add(w.silence); !w.status.Done && time.Now().Before(deadline); {
-		status, err := fetch[hosts.Status](ctx, w.api, w.toCoordinator(http.MethodPost, hosts.StopPath))
-		if w.status.Done = err == nil && status.Done; !w.status.Done {
-			time.Sleep(w.poll)
-		}
-	}
-	var err error
-	for range downloadAttempts {
-		if err = w.download(ctx); err == nil {
-			return nil
-		}
-	}
-	return fmt.Errorf("fetching the journals from the pod %s: %w", w.coordinator, err)
-}
-
-func (w *watcher) download(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
-	defer cancel()
-	body, err := w.api.open(ctx, w.toCoordinator(http.MethodGet, hosts.ResultsPath))
-	if err != nil {
-		return err
-	}
-	defer body.Close()
-	return archive.Merge(ctx, body, w.job.Dir)
+	return troubleOfJob(job, events.Items[len(events.Items)-1])
 }
