@@ -19,7 +19,7 @@ import (
 type fault func(w http.ResponseWriter, r *http.Request, answer func() *httptest.ResponseRecorder)
 
 // sound is no fault.
-var sound fault = altered(func(body []byte) []byte { return body })
+var sound = altered(func(body []byte) []byte { return body })
 
 // altered changes the body of the answer, but not its declared length.
 func altered(alter func(body []byte) []byte) fault {
