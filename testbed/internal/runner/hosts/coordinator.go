@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"strconv"
 	"sync"
 	"time"
 
@@ -129,7 +130,14 @@ func (c *Coordinator) takeReport(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusTooManyRequests)
 		return
 	}
-	_ = json.NewEncoder(w).Encode(answer) // The worker asks again.
+	// Should any of this fail, the worker asks again.
+	data, _ := json.Marshal(answer)
+	w.Header().Set("Content-Length", strconv.Itoa(len(data)))
+	_, _ = w.Write(data)
+	// The server closes once all have left, so the answer must be on its way first.
+	if answer.Leave && http.NewResponseController(w).Flush() == nil {
+		c.roster.forget(rep.Worker)
+	}
 }
 
 // limitTime keeps a slow peer from holding a connection for good.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -102,6 +103,23 @@ func TestWorkersServeRunAfterRunAndLeave(t *testing.T) {
 	check(t, runOn(t.Context(), t, c, "second"))
 	check(t, c.Close())
 	check(t, errors.Join(<-results, <-results))
+}
+
+// leaveWatcher notes whether the coordinator would have closed before the answer was sent.
+type leaveWatcher struct {
+	*httptest.ResponseRecorder
+	c    *Coordinator
+	held bool
+}
+
+func (w *leaveWatcher) Flush() { w.held = !w.c.roster.dismiss(time.Now()) }
+
+func TestTheCoordinatorStaysUntilItsLastAnswerIsSent(t *testing.T) {
+	w := &leaveWatcher{ResponseRecorder: httptest.NewRecorder(), c: &Coordinator{roster: roster{pace: defaultPace(), leaving: true}}}
+	w.c.takeReport(w, httptest.NewRequest(http.MethodPost, reportPath, strings.NewReader(`{"worker":"w"}`)))
+	if !w.held || !w.c.roster.dismiss(time.Now()) || w.Body.String() != `{"leave":true}` {
+		t.Errorf("answered %s; it waited for that: %t", w.Body, w.held)
+	}
 }
 
 func TestAFailureStopsTheOthersAndKeepsAllJournals(t *testing.T) {

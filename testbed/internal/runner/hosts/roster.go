@@ -89,7 +89,6 @@ func (r *roster) hear(now time.Time, from string, rep report) (order, error) {
 	case seat == nil && w.busy:
 		return order{Stop: "the coordinator has given this run up"}, nil
 	case seat == nil && r.leaving:
-		r.workers = slices.Delete(r.workers, i, i+1)
 		return order{Leave: true}, nil
 	case seat == nil || seat.done:
 		return order{}, nil
@@ -181,6 +180,13 @@ func (r *roster) admitUpload(run, id string, attempt *upload) (dir string, earli
 	earlier, seat.upload = seat.upload, attempt
 	// Each seat has a folder of its own, so none can touch another's files.
 	return filepath.Join(r.run.dir, fmt.Sprint("host-", number)), earlier, nil
+}
+
+// forget drops a worker that has been told to leave.
+func (r *roster) forget(id string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.workers = slices.DeleteFunc(r.workers, func(w *worker) bool { return w.id == id })
 }
 
 // dismiss tells workers to leave, and reports whether all have heard it.
