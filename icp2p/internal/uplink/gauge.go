@@ -41,6 +41,11 @@ const (
 	// is no guide any more, and the limit is searchGain times what gets through.
 	outgrown   = 1.3
 	searchGain = 2
+	// A slow start begins at 32 Mbit/s, and goes at startGain times what gets
+	// through. It hears of a queue a round trip late, and has by then added half
+	// a round trip to it. Doubling would overrun the usual queue.
+	firstBytesPerSecond = 32e6 / 8
+	startGain           = 1.5
 	// minLimit bounds the harm of a wrong estimate, in bytes a second.
 	minLimit = 64 << 10
 )
@@ -76,6 +81,7 @@ type gauge struct {
 	peers int
 	limit float64 // zero until the uplink has been full
 	best  float64 // that the uplink has shown it can carry
+	start float64 // the pace of a slow start
 	peak  lately[float64]
 
 	last              time.Duration
@@ -128,7 +134,9 @@ func (g *gauge) addToFlow(a ack) {
 		return
 	}
 	rate := s.rate(a.at - s.first.at + s.first.delay + s.first.held)
-	g.best = max(g.best, rate)
+	if g.best, g.start = max(g.best, rate), max(g.start, startGain*rate); s.queued(rate) {
+		g.start = g.best
+	}
 	if g.peak.add(rate, a.at, peakLife); g.limit > 0 && !s.queued(rate) {
 		gain := probeGain
 		if rate > outgrown*g.full {

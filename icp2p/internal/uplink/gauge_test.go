@@ -82,3 +82,13 @@ func TestPathRemembersBoundedPackets(t *testing.T) {
 		t.Errorf("%d packets are left", len(p.sizes))
 	}
 }
+
+func TestSlowStartEndsAtTheFirstQueue(t *testing.T) {
+	r := newRig()
+	if r.run(time.Second, 1, 8e6, onTime); r.start < 11.5e6 || r.start > 12.5e6 {
+		t.Errorf("without a queue it goes at %.0f", r.start)
+	}
+	if r.run(50*time.Millisecond, 1, 8e6, delayed); r.start < 7.5e6 || r.start > 8.5e6 {
+		t.Errorf("with a queue it goes at %.0f", r.start)
+	}
+}

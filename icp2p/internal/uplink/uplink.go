@@ -56,15 +56,14 @@ func (u *Uplink) Rate() float64 {
 	return max(u.gauge.best, assumedBytesPerSecond)
 }
 
-// cautiousPace is the pace if there is one, and otherwise leaves room to find a
-// faster link.
+// cautiousPace is the pace if there is one, and otherwise that of a slow start.
 func (u *Uplink) cautiousPace() float64 {
 	if pace := u.Pace(); pace > 0 {
 		return float64(pace)
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return max(searchGain*u.gauge.best, assumedBytesPerSecond)
+	return max(u.gauge.start, firstBytesPerSecond)
 }
 
 // SetPeers says how many peers are connected.
