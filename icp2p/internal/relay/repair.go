@@ -60,8 +60,8 @@ func (b *block) failed(now Time) (stripes []int) {
 		if s.source.answers() {
 			rtt, _ := s.source.Status()
 			// A relay that brings pieces of other bodies is busy, and not silent.
-			since := min(max(s.askedAt, s.source.heardAt), b.round.third+took/2)
-			if now < since+min(max(minPatience, 2*rtt), maxPatience)+took/4 {
+			since := min(max(s.askedAt, s.source.heardAt), b.round.third+took/4)
+			if now < since+min(max(minPatience, 2*rtt), maxPatience)+took/2 {
 				return nil
 			}
 		}

@@ -43,10 +43,7 @@ func (p *Path) Sent(number qlog.PacketNumber, size int) {
 	if p == nil {
 		return
 	}
-	if p.uplink.Pace() > 0 {
-		p.uplink.sent.Add(int64(size + headerBytes))
-	}
-	if p.uplink.told {
+	if p.uplink.sent.Add(int64(size + headerBytes)); p.uplink.told {
 		return
 	}
 	if len(p.sizes) == 0 || number-p.first >= maxUnacked {
