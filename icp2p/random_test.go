@@ -28,7 +28,11 @@ func TestRandomLinks(t *testing.T) {
 	for seed := first; seed <= last; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
-			simulate(t, 2+random.IntN(3), func(t *testing.T, g *group) { (&trial{group: g, t: t, random: random}).run() })
+			size, largest := 2+random.IntN(3), 2_500_000
+			if seed%4 == 0 { // enough members for relays
+				size, largest = 7, 500_000
+			}
+			simulate(t, size, func(t *testing.T, g *group) { (&trial{group: g, t: t, random: random, largest: largest}).run() })
 		})
 	}
 }
@@ -39,9 +43,10 @@ const idleLinkBytes = 1 << 20
 // A trial is one seed.
 type trial struct {
 	*group
-	t      *testing.T
-	random *rand.Rand
-	limits icp2p.Limits
+	t       *testing.T
+	random  *rand.Rand
+	limits  icp2p.Limits
+	largest int // of the messages
 
 	mu       sync.Mutex
 	senders  map[icp2p.ID]int    // of every message so far
@@ -81,6 +86,15 @@ func (r *trial) run() {
 			r.shape(b, a, latency, up, down)
 		}
 	}
+	// A large group also has thin uplinks, of which half of its members are told.
+	for i := 0; len(r.members) > 4 && i < len(r.members); i++ {
+		r.setUplink(i, oneOf(r.random, 2, 10, 50)*megabit)
+	}
+	r.configure = func(i int, c *icp2p.Config) {
+		if u := r.uplinks[i]; u != nil && i%2 == 0 {
+			c.UplinkBytesPerSecond = int64(u.bytesPerSecond)
+		}
+	}
 	r.limits = icp2p.Limits{Slots: oneOf(r.random, 8, 100, 1000), Bytes: 4 << 20}
 	r.senders, r.received = map[icp2p.ID]int{}, make([]map[icp2p.ID]bool, len(r.members))
 	bound, err := icp2p.MemoryBound(icp2p.Config{Key: keyOf(0), Members: r.members, Clients: []icp2p.ClientConfig{{Name: "test", Limits: r.limits}}})
@@ -104,7 +118,7 @@ func (r *trial) run() {
 			r.t.Fatal("G3: the heap is above the bound")
 		}
 	}
-	r.t.Log("all had arrived after", r.await("G1", r.missing))
+	r.t.Log("all had arrived after", r.await("G1", r.missing), "with", sum(r.nodes, "relay_bodies_total", "striped"), "bodies in stripes")
 
 	// The bound is far above what honest nodes need, so look for leaks as well.
 	for _, n := range r.nodes {
@@ -114,7 +128,7 @@ func (r *trial) run() {
 	}
 	r.await("G3", func() string {
 		for i, n := range r.nodes {
-			if n.metric("peer_slots")+n.metric("peer_bytes")+n.metric("pool_bytes") > 0 {
+			if n.metric("peer_slots")+n.metric("peer_bytes")+n.metric("pool_bytes")+n.metric("relay_held_bytes") > 0 {
 				return fmt.Sprintf("node %d keeps aborted messages", i)
 			}
 		}
@@ -151,7 +165,7 @@ func (r *trial) act(step int) {
 	i := r.random.IntN(len(r.nodes))
 	switch n, action := r.nodes[i], r.random.IntN(10); {
 	case action < 6:
-		size, count := oneOf(r.random, 100, 2000, 10_000, 70_000, 300_000, 2_500_000), 1
+		size, count := oneOf(r.random, 100, 2000, 10_000, 70_000, 300_000, r.largest), 1
 		if size <= 2000 {
 			count = oneOf(r.random, 1, 200)
 		}

@@ -165,9 +165,9 @@ func (r *run) await(ctx context.Context, step string) error {
 }
 
 // Stagger returns how long a node waits before its first start, on a host with
-// so many cores. If a large group started at once, its handshakes would slow
-// each other until they timed out, and the redials would keep it that way. So
-// each node leaves time for the handshakes among those before it.
+// so many cores. If a large group started at once on a backend that dials
+// everybody, as libp2p does, its handshakes would slow each other until they timed
+// out. So each node leaves time for the handshakes among those before it.
 func Stagger(index, cores int) time.Duration {
 	const (
 		timePerPair = 25 * time.Millisecond

@@ -151,11 +151,11 @@ func (s source) read(docs string) (*part, error) {
 func (v view) part(docs string, from source) (part, error) {
 	p := part{Format: partFormat, Outcome: v.Outcome(), Problems: v.Problems, Rulings: v.Rulings(), Drops: v.Drops.byFirstColumns(), Facts: v.Facts}
 	for _, s := range v.Sections {
+		p.Seeds = max(p.Seeds, mostSeeds(s.Experiment))
+	}
+	for _, s := range v.Sections {
 		if s.Spec.Scale != "" && !slices.Contains(p.Scales, s.Spec.Scale) {
 			p.Scales = append(p.Scales, s.Spec.Scale)
-		}
-		for _, g := range s.Groups {
-			p.Seeds = max(p.Seeds, len(g.Runs))
 		}
 		e := excerpt{
 			Slug: s.Slug, Description: s.Spec.Description, Setup: s.Setup(), PaperSetup: s.PaperSetup,
@@ -163,6 +163,8 @@ func (v view) part(docs string, from source) (part, error) {
 		}
 		if !evenRepeats(s.Experiment) {
 			e.Notes = append(repeatsNote(s.Experiment), e.Notes...)
+		} else if seeds := mostSeeds(s.Experiment); seeds < p.Seeds {
+			e.Notes = append([]string{fmt.Sprintf("This table is from %d of the %d seeds.", seeds, p.Seeds)}, e.Notes...)
 		}
 		if f := essential(s.Experiment, s.Figures); f != nil {
 			shown := picture{Kind: f.Kind, Title: f.Title, Path: path.Join(journal.FiguresDir, from.Name, f.Name+".svg")}
@@ -178,6 +180,13 @@ func (v view) part(docs string, from source) (part, error) {
 		p.Scenarios = append(p.Scenarios, e)
 	}
 	return p, nil
+}
+
+func mostSeeds(e *study.Experiment) (seeds int) {
+	for _, g := range e.Groups {
+		seeds = max(seeds, len(g.Runs))
+	}
+	return seeds
 }
 
 // essential returns the one figure that says most about an experiment, since

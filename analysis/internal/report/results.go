@@ -130,7 +130,7 @@ const paperScaleSuffix = "-at-the-papers-size"
 func (p loadedPart) Extent() string {
 	runs := "One run of each backend"
 	if p.Data.Seeds > 1 {
-		runs = fmt.Sprintf("Means of %d seeds with 95%% confidence intervals", p.Data.Seeds)
+		runs = fmt.Sprintf("Means of %d seeds with 95%% confidence intervals, unless a table says otherwise", p.Data.Seeds)
 	}
 	var scales []string
 	for _, s := range p.Data.Scales {

@@ -96,3 +96,14 @@ func TestWhatDoesNotBelongIsRefused(t *testing.T) {
 		t.Errorf("something was written: %v", written)
 	}
 }
+
+func TestATableWithFewerSeedsSaysSo(t *testing.T) {
+	docs, out := t.TempDir(), t.TempDir()
+	for name, seeds := range map[string]uint64{"once": 1, "twice": 2} {
+		for seed := range seeds {
+			fixture.Run{Spec: fixture.Small(t, "name="+name), Seed: 1 + seed}.Write(t, out)
+		}
+	}
+	fixture.Check(t, write(t.Context(), docs, "real-time", out))
+	expect(t, docs, []string{"real-time/once.latency.svg", "real-time/twice.latency.svg"}, "Means of 2 seeds", "This table is from 1 of the 2 seeds.")
+}
