@@ -59,7 +59,7 @@ func TestNodeFindsItsUplinkAndFollowsIt(t *testing.T) {
 }
 
 func TestSlowPeersAreNotTakenForASlowUplink(t *testing.T) {
-	simulate(t, 6, func(t *testing.T, g *group) {
+	simulate(t, 6, func(_ *testing.T, g *group) {
 		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
 		sender := g.startHonest()[0]
 		for slow := 2; slow < 6; slow++ {

@@ -159,7 +159,7 @@ func TestBlockOutlastsBadRelays(t *testing.T) {
 }
 
 func TestBlockOutlastsRelaysThatHaveJustCrashed(t *testing.T) {
-	thin(t, func(t *testing.T, g *group) {
+	thin(t, func(_ *testing.T, g *group) {
 		nodes := g.startHonest()
 		for _, n := range nodes[6:] {
 			n.crash()
