@@ -92,7 +92,16 @@ func (t *tracer) OnClosedOutboundStream(id peer.ID) {
 	m.lastFailure = time.Now()
 }
 
+// noteRefusal sees the PRUNE with which the router refuses a GRAFT. It then backs
+// off from that peer as after any other, but does not trace it.
+func (t *tracer) noteRefusal(rpc *pubsub.RPC, id peer.ID) {
+	if len(rpc.GetControl().GetPrune()) > 0 {
+		t.members[id].prunedAt.Store(new(time.Now()))
+	}
+}
+
 func (t *tracer) SendRPC(rpc *pubsub.RPC, id peer.ID) {
+	t.noteRefusal(rpc, id)
 	t.members[id].queued.Add(int64(len(rpc.GetPublish())))
 }
 
@@ -101,6 +110,7 @@ func (t *tracer) SendRPCCompleted(rpc *pubsub.RPC, id peer.ID, _ time.Duration) 
 }
 
 func (t *tracer) DropRPC(rpc *pubsub.RPC, id peer.ID) {
+	t.noteRefusal(rpc, id)
 	// A member without a stream is counted by published.
 	if t.members[id].streamOpen.Load() {
 		t.count(dropQueueFull, len(rpc.GetPublish()))
