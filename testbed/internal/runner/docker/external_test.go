@@ -68,7 +68,7 @@ func TestOnDockerOnlyTheKernelRulesOutNetem(t *testing.T) {
 func TestOnDockerAThrottledRunIsMarked(t *testing.T) {
 	out := filepath.Join(t.TempDir(), "out")
 	cmd := slotcast(t, "run", "latency", "--set", "nodes=2", "--set", "duration=1s", "--set", "workload.size=4MB", "--set", "workload.rate=2",
-		"--set", "drain=1m", "--backends", "icp2p", "--shaper", "socket", "--runner", "docker", "--node-cpus", "0.25", "--out", out)
+		"--set", "drain=1m", "--backends", "icp2p", "--shaper", "socket", "--runner", "docker", "--node-cpus", "0.1", "--out", out)
 	if said := runnertest.Output(t, cmd); !strings.Contains(strings.Join(strings.Fields(said), " "), "throttled by its CPU limit") {
 		t.Errorf("the run is not marked:\n%s", said)
 	}
