@@ -86,13 +86,18 @@ func distribution(e *study.Experiment, class int) (p panel, arrived bool) {
 		p.x.label = "latency (ms, logarithmic)"
 	}
 	for i, l := range p.lines {
-		level := l.points.At(high)
-		if len(l.points) == 0 {
-			l.points = measure.Series{{X: low}}
-		}
-		p.lines[i].points = append(l.points, measure.Point{X: high * 1.15, Y: level})
+		p.lines[i].points = levelOff(l.points, low, high*1.15)
 	}
 	return p, true
+}
+
+// levelOff continues a distribution to the right edge. Its last point has the
+// level, since a step has two points at one latency.
+func levelOff(curve measure.Series, left, right float64) measure.Series {
+	if len(curve) == 0 {
+		curve = measure.Series{{X: left}}
+	}
+	return append(curve, measure.Point{X: right, Y: curve[len(curve)-1].Y})
 }
 
 func cost(e *study.Experiment) *Figure {
