@@ -46,6 +46,9 @@ const (
 	// a round trip to it. Doubling would overrun the usual queue.
 	firstBytesPerSecond = 32e6 / 8
 	startGain           = 1.5
+	// The pacer sends half a burst at a time. A link that delays none of it by a
+	// fastGain'th of that time is fastGain times as fast as the pace.
+	fastGain = 4
 	// minLimit bounds the harm of a wrong estimate, in bytes a second.
 	minLimit = 64 << 10
 )
@@ -64,9 +67,12 @@ type sample struct {
 	first ack
 	bytes int
 	delay time.Duration // the least
+	worst time.Duration // and the most
 }
 
-func (s *sample) add(a ack) { s.bytes, s.delay = s.bytes+a.bytes, min(s.delay, a.delay) }
+func (s *sample) add(a ack) {
+	s.bytes, s.delay, s.worst = s.bytes+a.bytes, min(s.delay, a.delay), max(s.worst, a.delay)
+}
 
 func (s *sample) rate(took time.Duration) float64 {
 	return float64(s.bytes) / max(took, time.Millisecond).Seconds()
@@ -136,6 +142,8 @@ func (g *gauge) addToFlow(a ack) {
 	rate := s.rate(a.at - s.first.at + s.first.delay + s.first.held)
 	if g.best, g.start = max(g.best, rate), max(g.start, startGain*rate); s.queued(rate) {
 		g.start = g.best
+	} else if s.worst < burst/2/fastGain {
+		g.start = max(g.start, fastGain*rate)
 	}
 	if g.peak.add(rate, a.at, peakLife); g.limit > 0 && !s.queued(rate) {
 		gain := probeGain

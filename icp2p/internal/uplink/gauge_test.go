@@ -85,8 +85,11 @@ func TestPathRemembersBoundedPackets(t *testing.T) {
 
 func TestSlowStartEndsAtTheFirstQueue(t *testing.T) {
 	r := newRig()
-	if r.run(time.Second, 1, 8e6, onTime); r.start < 11.5e6 || r.start > 12.5e6 {
+	if r.run(time.Second, 2, 8e6, func(peer int) time.Duration { return time.Duration(peer) * 2 * time.Millisecond }); r.start < 11e6 || r.start > 12.5e6 {
 		t.Errorf("without a queue it goes at %.0f", r.start)
+	}
+	if r.run(time.Second, 1, 8e6, onTime); r.start < 31e6 || r.start > 33e6 {
+		t.Errorf("without any delay it goes at %.0f", r.start)
 	}
 	if r.run(50*time.Millisecond, 1, 8e6, delayed); r.start < 7.5e6 || r.start > 8.5e6 {
 		t.Errorf("with a queue it goes at %.0f", r.start)
