@@ -18,7 +18,7 @@ endef
 
 # One after another even under -j, since the runs in real time need the host to
 # themselves.
-figures: ## Rerun all three parts of docs/results.md; takes about three hours
+figures: ## Rerun all three parts of docs/results.md; takes over three hours
 	$(MAKE) figures-real-time
 	$(MAKE) figures-virtual
 	$(MAKE) figures-paper-scale
