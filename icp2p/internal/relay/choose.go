@@ -38,7 +38,7 @@ func (h *Hub) pays(m *slots.Message, now Time, rate float64) bool {
 		trips[i], _ = s.peer.Status()
 	}
 	// Asking a relay takes a round trip more than a push does.
-	return relayed+median(trips).Seconds() < receivers*size/rate/2
+	return relayed+max(median(trips), minSaving).Seconds() < receivers*size/rate/2
 }
 
 // SendsLarge notes that the peer has begun to send a body of some size.

@@ -24,6 +24,7 @@ func TestRelaysAreChosenOnlyWhereTheyPay(t *testing.T) {
 		"a third sends too":      {50, block, 16, thin, true},
 		"everybody sends":        {50, block, 25, thin, false},
 		"a fast uplink":          {50, block, 0, 1_500_000_000, false},
+		"a short path":           {13, 200_000, 0, 2 * thin, false},
 		"a small body":           {50, MinBodyBytes - 1, 0, 1000, false},
 		"a small group":          {minRelays, block, 0, thin, false},
 		"copies take too little": {8, MinBodyBytes, 0, thin, false},

@@ -36,6 +36,9 @@ const (
 	MinBodyBytes = 32 << 10
 	// minRelays is the fewest among whom that is worth the risk of a repair.
 	minRelays = 4
+	// minSaving is the least that a detour must save on short paths, where it costs
+	// more in CPU time than in round trips.
+	minSaving = 100 * time.Millisecond
 	// crowdWindow is how lately most members must have sent a large body for the
 	// group to count as one in which everybody sends.
 	crowdWindow = 1500 * time.Millisecond
