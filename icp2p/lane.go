@@ -31,7 +31,7 @@ type lane struct {
 	channel *channel
 	number  slots.Lane
 	running bool   // it has a goroutine; under client.mu
-	aborted signal // ends a wait for the uplink
+	aborted signal // ends the current run's wait for the uplink
 
 	stream *quic.SendStream // nothing of it has left; or nil
 	pinned *chunk           // one that a reset stream may refer to; or nil
@@ -40,7 +40,7 @@ type lane struct {
 // startLane sees that a lane has a goroutine. The caller holds the lock.
 func (ch *channel) startLane(number slots.Lane) {
 	if l := &ch.lanes[number]; !l.running {
-		l.channel, l.number, l.running, l.aborted = ch, number, true, newSignal()
+		l.channel, l.number, l.running = ch, number, true
 		ch.link.run(l.run)
 	}
 }
@@ -76,17 +76,13 @@ func (l *lane) next() (run slots.Run, ok bool) {
 		return run, false
 	}
 	_ = stream.SetWriteDeadline(time.Time{}) // never fails
-	select {
-	case <-l.aborted: // of the run before
-	default:
-	}
-	aborted := l.aborted
+	aborted := newSignal()
 	abort := func() {
 		_ = stream.SetWriteDeadline(time.Now())
 		aborted.raise()
 	}
 	if run, ok = ch.feed.NextRun(l.number, abort); ok {
-		run.Header.Client = ch.client.index
+		run.Header.Client, l.aborted = ch.client.index, aborted
 		ch.client.updatesSent++
 	}
 	return run, ok
