@@ -42,12 +42,27 @@ linters:
             - { pkg: github.com/libp2p, desc: only gossipadapter knows libp2p }
         icp2p:
           list-mode: lax
-          files: ["${base-path}/icp2p/**"]
+          files: ["${base-path}/icp2p/**", "!${base-path}/icp2p/icp2ptest/**"]
           allow:
             - github.com/slotcast/slotcast/broadcast
             - github.com/slotcast/slotcast/icp2p
           deny:
             - { pkg: github.com/slotcast/slotcast, desc: the library stands without the testbed }
+        # The test network is the one that the sim runner uses.
+        icp2ptest:
+          list-mode: lax
+          files: ["${base-path}/icp2p/icp2ptest/**"]
+          allow:
+            - github.com/slotcast/slotcast/icp2p
+            - github.com/slotcast/slotcast/tc
+          deny:
+            - { pkg: github.com/slotcast/slotcast, desc: the test network needs only the library and its links }
+        # Through it, the library would import tc.
+        icp2ptest-users:
+          list-mode: lax
+          files: ["${base-path}/icp2p/**", "!$test"]
+          deny:
+            - { pkg: github.com/slotcast/slotcast/icp2p/icp2ptest, desc: only tests use the test network }
         adapters:
           list-mode: lax
           files: ["${base-path}/gossipadapter/**", "${base-path}/backend/internal/**"]

@@ -1,0 +1,35 @@
+//go:build race
+
+package icp2ptest
+
+import (
+	"runtime"
+	"sync"
+)
+
+var guard struct {
+	sync.Mutex
+	groups int
+	// procs is GOMAXPROCS as it was before the first of them.
+	procs int
+}
+
+// guardTimers keeps the process to one thread of Go code until release.
+//
+// A timer that is due when a goroutine selects on it fires on that goroutine's
+// thread. In a bubble the runtime (timer.unlockAndRun) lends each such thread
+// the same race context, which is not safe for concurrent use.
+func guardTimers() (release func()) {
+	guard.Lock()
+	defer guard.Unlock()
+	if guard.groups++; guard.groups == 1 {
+		guard.procs = runtime.GOMAXPROCS(1)
+	}
+	return func() {
+		guard.Lock()
+		defer guard.Unlock()
+		if guard.groups--; guard.groups == 0 {
+			runtime.GOMAXPROCS(guard.procs)
+		}
+	}
+}
