@@ -58,6 +58,10 @@ type Message struct {
 	// Push sends the body at once, even if it is large enough to be
 	// advertised first. Backends without adverts always push.
 	Push bool
+	// To lists the members for whom the message is meant, and the others never
+	// see it. Nil means everybody, and an empty list nobody. A backend that
+	// cannot address messages refuses one with errors.ErrUnsupported.
+	To []Key
 }
 
 // A Delivery is a received message. Its slices may be shared with the backend,

@@ -38,11 +38,10 @@ type bouncer struct {
 	wants           func(Advert) bool
 	wake            signal
 	routine, urgent atomic.Bool // which kinds of pass are due
-	start           time.Time
 }
 
 func newBouncer(c *Client, wants func(Advert) bool) *bouncer {
-	return &bouncer{client: c, wants: wants, wake: newSignal(), start: time.Now()}
+	return &bouncer{client: c, wants: wants, wake: newSignal()}
 }
 
 // remind asks for a routine pass. A client without a bouncer has a nil one.
@@ -80,7 +79,7 @@ func (b *bouncer) run() {
 	}
 }
 
-func (b *bouncer) now() slots.Time { return time.Since(b.start) }
+func (b *bouncer) now() slots.Time { return b.client.now() }
 
 func (b *bouncer) questions(size int) []slots.Question {
 	c := b.client

@@ -28,6 +28,10 @@ const (
 	// the plan of an own body.
 	relayBytes = 256 << 10
 	planFactor = 1.0 / 64
+	// callStreamBytes is what requests add to a channel, and callBytes what each
+	// open one does, beside its bytes and its handler's own needs.
+	callStreamBytes = 256 << 10
+	callBytes       = 32 << 10
 	// A pool on disk copies no body. diskFactor is its list of a body's pages,
 	// diskSlotBytes a message in its index and in one commit or check of the
 	// file, and diskBytes its buffers.
@@ -38,8 +42,9 @@ const (
 
 // MemoryBound returns the most live heap, in bytes, that a node with this
 // configuration holds, whatever its peers do and however slow its clients are.
-// It covers both pools, downloads in flight and QUIC's buffers. It does not
-// cover what clients keep, or garbage that awaits collection.
+// It covers both pools, downloads and requests in flight, and QUIC's buffers. It
+// does not cover what clients and their handlers keep, or garbage that awaits
+// collection.
 //
 // Of config it reads Members, Clients, NoRelays, and Key if that is set, to tell
 // the node from its peers. After SetMembers, the bound is that of the new group.
@@ -65,6 +70,12 @@ func MemoryBound(config Config) (int64, error) {
 		if !config.NoRelays {
 			own += planFactor * float64(c.Send.Bytes)
 			perPeer += bodyFactor*float64(relay.Budget(c.Accept)) + relayBytes
+		}
+		if l := c.Calls; l.Open > 0 {
+			// Each direction has its open calls, and handlers may outlast theirs.
+			// One request or answer at a time is there twice, as pieces and whole.
+			call := float64(l.RequestBytes) + float64(l.AnswerBytes)
+			perPeer += bodyFactor*(float64(2*l.Open+1)*call) + float64(l.Open)*(bodyFactor*float64(l.RequestBytes)+callBytes) + callStreamBytes
 		}
 		bound += own + float64(peers)*perPeer
 	}

@@ -5,8 +5,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/slotcast/slotcast/icp2p/internal/calls"
 	"github.com/slotcast/slotcast/icp2p/internal/relay"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // A signal wakes one goroutine, and never blocks.
@@ -31,6 +33,7 @@ type channel struct {
 	joining sync.Mutex // held while a body is in memory twice, as pieces and whole
 	lanes   [slots.Lanes]lane
 	courier courier
+	calls   *calls.Conn // nil unless both ends take part in requests
 
 	// Under client.mu:
 	feed    *slots.Feed
@@ -39,15 +42,16 @@ type channel struct {
 	closed  bool
 }
 
-func (c *Client) connect(l *link) *channel {
+func (c *Client) connect(l *link, theirs wire.Client) *channel {
 	ch := &channel{client: c, link: l, wake: newSignal()}
+	ch.connectCalls(theirs.Calls)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.mirrors[l.Peer] == nil {
 		c.mirrors[l.Peer] = c.inbox.AddPeer(l.Peer)
 	}
-	ch.session = c.mirrors[l.Peer].Connect(l.Hello.Version, ch.wake.raise)
-	ch.feed = c.outbox.Connect(l.Hello.Version, c.bookmarks[l.Peer], slots.FeedHooks{Updates: ch.wake.raise, Bodies: ch.startLane})
+	ch.session = c.mirrors[l.Peer].Connect(l.Hello.Version, l.Hello.Incarnation, ch.wake.raise)
+	ch.feed = c.outbox.Connect(l.Peer, l.Hello.Version, c.bookmarks[l.Peer], slots.FeedHooks{Updates: ch.wake.raise, Bodies: ch.startLane})
 	if l.relays {
 		ch.relay = c.relaying.connect(ch)
 	}
@@ -60,6 +64,7 @@ func (c *Client) connect(l *link) *channel {
 
 func (ch *channel) close() {
 	c := ch.client
+	ch.calls.Close()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if ch.session.Close(); ch.relay != nil {
@@ -85,6 +90,7 @@ func (c *Client) forgetAllBut(peers []Member) {
 		}
 		delete(c.mirrors, key)
 		delete(c.bookmarks, key)
+		c.calls.Forget(key)
 	}
 }
 

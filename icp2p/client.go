@@ -1,26 +1,28 @@
 package icp2p
 
 import (
-	"context"
 	"fmt"
 	"iter"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/calls"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/store"
-	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // A Client is one protocol's view of a node: a validated pool that it fills
 // and the peers mirror, and an unvalidated pool that the peers fill. Its
 // methods are safe for concurrent use, and none of them waits for a peer,
-// other than Receive and Drive.
+// other than Receive, Drive and Request.
 type Client struct {
 	config wire.Client
 	index  int // in the node's hello
+	node   *Node
+	start  time.Time
 
 	done        chan struct{}
 	poolChanged signal
@@ -30,10 +32,14 @@ type Client struct {
 	bouncer     *bouncer // nil if every message is wanted
 	disk        *disk    // nil if the validated pool is in memory only
 	relaying    *relaying
+	calls       *calls.Service // nil without Requests
+	deliveries  func() <-chan Delivery
+	choosing    sync.Mutex // held from a call of AbortIf until its aborts are made
 
 	mu              sync.Mutex
 	outbox          *slots.Outbox
 	inbox           *slots.Inbox
+	expiry          expiry
 	mirrors         map[Key]*slots.Mirror
 	channels        map[Key]*channel
 	bookmarks       map[Key]slots.Bookmark // of every peer that has had a channel closed
@@ -44,10 +50,12 @@ type Client struct {
 
 var _ broadcast.Broadcaster = (*Client)(nil)
 
-func newClient(self Key, link *uplink.Uplink, index int, resolved wire.Client, config ClientConfig) (*Client, error) {
+func newClient(n *Node, index int, resolved wire.Client, config ClientConfig) (*Client, error) {
 	c := &Client{
 		config:      resolved,
 		index:       index,
+		node:        n,
+		start:       time.Now(),
 		done:        make(chan struct{}),
 		poolChanged: newSignal(),
 		wake:        newSignal(),
@@ -57,7 +65,7 @@ func newClient(self Key, link *uplink.Uplink, index int, resolved wire.Client, c
 		bookmarks:   map[Key]slots.Bookmark{},
 	}
 	if config.PoolPath != "" {
-		file, err := store.Open(config.PoolPath, store.Owner{Key: self, Client: config.Name}, c.restore)
+		file, err := store.Open(config.PoolPath, store.Owner{Key: n.key, Client: config.Name}, c.restore)
 		if err != nil {
 			return nil, err
 		}
@@ -69,24 +77,37 @@ func newClient(self Key, link *uplink.Uplink, index int, resolved wire.Client, c
 		hooks.Questions = c.bouncer.wake.raise
 	}
 	c.inbox = slots.NewInbox(resolved.Accept, hooks)
-	c.relaying = newRelaying(c, self, link)
+	if config.PerSender {
+		c.inbox.TellSendersApart()
+	}
+	c.relaying = newRelaying(c, n.key, n.uplink)
+	if config.Requests != nil {
+		c.calls = calls.NewService(resolved.Calls, config.Requests.Handler, n.log.With("client", config.Name))
+	}
+	c.deliveries, c.expiry.client = sync.OnceValue(c.startDeliveries), c
 	if c.bouncer != nil {
 		go c.bouncer.run()
 	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.expiry.watchAll()
 	return c, nil
 }
 
+func (c *Client) now() slots.Time { return time.Since(c.start) }
+
 func (c *Client) restore(m *slots.Message) error {
-	if len(m.Body) > c.config.Send.MessageBytes || c.outbox.Add(m) != nil {
+	if m.Due = m.Linger; len(m.Body) > c.config.Send.MessageBytes || c.outbox.Add(m) != nil {
 		return fmt.Errorf("it holds more than the limits allow: %v", c.config.Send)
 	}
 	return nil
 }
 
-// Broadcast adds m to the validated pool, from where every member gets it
-// unless it is aborted first. The client keeps m's slices, so the caller must
-// not change them. Broadcasting a message that is in the pool already only
-// returns its ID; one that is in the unvalidated pool moves over.
+// Broadcast adds m to the validated pool, from where every member gets it, or
+// each of m.To, unless it is aborted first. The client keeps m's slices, so the
+// caller must not change them. A message that is in the unvalidated pool moves
+// over. One that is in the validated pool already is not sent again, but m.To
+// joins its addressees. After an abort it is a new message to every peer.
 //
 // With a PoolPath, Broadcast returns once m is on disk, and no peer hears of m
 // before that. Concurrent calls share a write.
@@ -98,9 +119,14 @@ func (c *Client) Broadcast(m Message) (ID, error) {
 	switch {
 	case err != nil:
 	case c.disk != nil:
-		err = c.disk.commit(nil, []slots.Message{hashed})
+		err = c.commit(&slots.Edit{Add: []slots.Message{hashed}}, nil)
 	default:
-		err = c.locked(func() error { return c.add(&hashed) })
+		err = c.locked(func() error {
+			if c.outbox.Holds(hashed.ID) {
+				return c.editInMemory(&slots.Edit{Add: []slots.Message{hashed}})
+			}
+			return c.add(&hashed)
+		})
 	}
 	if err != nil {
 		return ID{}, c.refusals.count(err)
@@ -110,10 +136,12 @@ func (c *Client) Broadcast(m Message) (ID, error) {
 
 // Abort removes a message from the validated pool, if it is there. Sends under
 // way are cut short, and peers drop the message unless another member
-// advertises it. With a PoolPath, Abort returns once that is on disk.
+// advertises it. A message that has not left yet never will, so see
+// Changes.AbortAfter for one that peers may still need. With a PoolPath, Abort
+// returns once that is on disk.
 func (c *Client) Abort(id ID) error {
 	if c.disk != nil {
-		return c.refusals.count(c.disk.commit([]ID{id}, nil))
+		return c.refusals.count(c.commit(&slots.Edit{Abort: []ID{id}}, nil))
 	}
 	return c.locked(func() error {
 		c.relaying.hub.Abort(id)
@@ -139,48 +167,6 @@ func (c *Client) add(m *slots.Message) error {
 	return err
 }
 
-// Receive takes the next message out of the unvalidated pool, going round the
-// peers. A message is delivered once, however many members broadcast it, for
-// as long as any of them keeps it. A client that is slow to receive costs no
-// memory beyond the pool, and misses only what is aborted meanwhile.
-//
-// Once ctx has ended, Receive returns its error and takes nothing, even if
-// messages are waiting.
-func (c *Client) Receive(ctx context.Context) (Delivery, error) {
-	for {
-		var d Delivery
-		var ok bool
-		err := c.locked(func() error {
-			err := ctx.Err()
-			if err == nil {
-				d, ok = c.inbox.Take()
-			}
-			if c.inbox.Pooled() > 0 {
-				c.poolChanged.raise() // for another goroutine that waits here
-			}
-			return err
-		})
-		if ok || err != nil {
-			return d, err
-		}
-		select {
-		case <-c.poolChanged:
-		case <-c.done:
-		case <-ctx.Done():
-			return Delivery{}, ctx.Err()
-		}
-	}
-}
-
-// Redeliver asks again for a message that was received or discarded. It goes
-// past the bouncer and is downloaded anew. The result says whether any peer
-// still advertises it.
-func (c *Client) Redeliver(id ID) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return !c.closed && c.inbox.Refetch(id)
-}
-
 // Validated yields the validated pool as it is when the loop starts, oldest
 // first. After a restart, that is what the PoolPath held.
 func (c *Client) Validated() iter.Seq2[ID, Message] {
@@ -197,22 +183,25 @@ func (c *Client) Validated() iter.Seq2[ID, Message] {
 	}
 }
 
-// Unvalidated yields the unvalidated pool as it is when the loop starts, one
-// message from each peer in turn. The messages stay in the pool.
-func (c *Client) Unvalidated() iter.Seq[Delivery] {
-	return func(yield func(Delivery) bool) {
-		c.mu.Lock()
-		pool := c.inbox.Pool()
-		c.mu.Unlock()
-		for i := 0; i < len(pool) && yield(pool[i]); {
-			i++
-		}
-	}
+// Usage says how full a validated pool is.
+type Usage struct {
+	// Slots and Bytes are in use, also by messages whose abort is put off.
+	Slots int
+	Bytes int64
+	// Limits are the client's, with the defaults filled in.
+	Limits Limits
+}
+
+// Usage returns how full the validated pool is.
+func (c *Client) Usage() Usage {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return Usage{c.outbox.Len(), c.outbox.Bytes(), Limits(c.config.Send)}
 }
 
 // Close ends this client and releases its PoolPath; the node's other clients
-// go on. It stops receiving, but peers can fetch what it has broadcast until
-// the node is closed. Closing twice is harmless.
+// go on. It stops receiving and answering, but peers can fetch what it has
+// broadcast until the node is closed. Closing twice is harmless.
 func (c *Client) Close() error {
 	if first := c.locked(c.shutDown) == nil; first && c.disk != nil {
 		return c.disk.close()
@@ -223,6 +212,8 @@ func (c *Client) Close() error {
 func (c *Client) shutDown() error {
 	c.closed = true
 	close(c.done)
+	c.expiry.stop()
+	c.calls.Close()
 	for key, mirror := range c.mirrors {
 		mirror.Remove()
 		delete(c.mirrors, key)

@@ -19,7 +19,8 @@ import (
 
 // The types that icp2p shares with other backends.
 type (
-	// A Message is what a client broadcasts. Its label has at most 64 bytes.
+	// A Message is what a client broadcasts. Its label has at most 64 bytes,
+	// and its To at most 1,024 keys.
 	Message = broadcast.Message
 	// A Delivery is a message from the unvalidated pool.
 	Delivery = broadcast.Delivery
@@ -36,7 +37,7 @@ type (
 var (
 	// ErrClosed reports the use of a closed Node or Client.
 	ErrClosed = broadcast.ErrClosed
-	// ErrTooLarge reports a body or label above its limit.
+	// ErrTooLarge reports a message, request or answer above its limit.
 	ErrTooLarge = broadcast.ErrTooLarge
 	// ErrFull reports a validated pool that is out of slots or bytes.
 	ErrFull = broadcast.ErrFull
@@ -99,6 +100,20 @@ type ClientConfig struct {
 	// client's methods. If it is nil, every message is wanted.
 	Bouncer func(Advert) bool
 
+	// PerSender makes its sender part of what a received message is. The same
+	// label and body are then delivered once for each member that broadcasts them,
+	// even if this client holds them too, and no member can get another's message
+	// delivered as its own. So Delivery.From can count votes.
+	//
+	// Each copy is downloaded from its sender, and has an ID of its own, which is
+	// not IDOf's. It stays in the unvalidated pool when the client adds the same
+	// message. PerSender concerns only this node, and members may differ in it.
+	PerSender bool
+
+	// Requests lets the client ask one member and answer others. If it is nil,
+	// the client does neither.
+	Requests *Requests
+
 	// PoolPath is the file that keeps the validated pool across restarts. It
 	// is created if it does not exist. If PoolPath is empty, the pool is kept
 	// in memory only.
@@ -110,8 +125,8 @@ type ClientConfig struct {
 type Limits struct {
 	// Slots is the number of messages, the paper's C. Zero means 8,192.
 	Slots int
-	// Bytes is the size of their bodies together. Zero means 64 MiB, or
-	// MessageBytes if that is more.
+	// Bytes is the size of their bodies together, with 32 for each key in a To.
+	// Zero means 64 MiB, or MessageBytes if that is more.
 	Bytes int64
 	// MessageBytes is the size of one body, at most 1 GiB. Zero means 16 MiB,
 	// or Bytes if that is less.
@@ -147,7 +162,8 @@ func (c ClientConfig) resolve() (wire.Client, error) {
 		Bytes:        cmp.Or(c.Accept.Bytes, send.Bytes),
 		MessageBytes: cmp.Or(c.Accept.MessageBytes, send.MessageBytes),
 	}
-	return wire.Client{Name: c.Name, Send: send, Accept: accept}, cmp.Or(checkLimits("Limits", send), checkLimits("Accept", accept))
+	calls, err := c.Requests.resolve()
+	return wire.Client{Name: c.Name, Send: send, Accept: accept, Calls: calls}, cmp.Or(checkLimits("Limits", send), checkLimits("Accept", accept), err)
 }
 
 func checkLimits(field string, l wire.Limits) error {

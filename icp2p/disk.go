@@ -1,6 +1,7 @@
 package icp2p
 
 import (
+	"slices"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
@@ -18,9 +19,8 @@ type disk struct {
 }
 
 type change struct {
-	abort []ID
-	add   []slots.Message
-	done  chan error
+	edit *slots.Edit
+	done chan error
 }
 
 const (
@@ -38,8 +38,8 @@ func startDisk(c *Client, file *store.Store) *disk {
 }
 
 // commit returns when the change is durable and has been made.
-func (d *disk) commit(abort []ID, add []slots.Message) error {
-	ch := &change{abort, add, make(chan error, 1)}
+func (d *disk) commit(edit *slots.Edit) error {
+	ch := &change{edit, make(chan error, 1)}
 	select {
 	case d.changes <- ch:
 		return <-ch.done
@@ -86,7 +86,7 @@ func (d *disk) write(group []*change) {
 	for _, ch := range group {
 		err := ErrClosed
 		if !c.closed {
-			err = draft.Try(ch.abort, ch.add)
+			err = draft.Try(ch.edit)
 		}
 		if err != nil {
 			ch.done <- err
@@ -94,17 +94,22 @@ func (d *disk) write(group []*change) {
 			accepted = append(accepted, ch)
 		}
 	}
-	abort, add := draft.Net()
+	net := draft.Net()
 	c.mu.Unlock()
 
 	if len(accepted) == 0 {
 		return
 	}
+	// On disk a message is revised by being written anew.
+	abort := slices.Clip(net.Abort)
+	for _, m := range net.Revise {
+		abort = append(abort, m.ID)
+	}
 	// Even a call that changes nothing promises that its message is on disk.
-	err := d.file.Commit(abort, add)
+	err := d.file.Commit(abort, slices.Concat(net.Revise, net.Add))
 	if err == nil {
 		c.mu.Lock()
-		c.enact(abort, add)
+		c.enact(net)
 		c.mu.Unlock()
 	}
 	for _, ch := range accepted {

@@ -76,7 +76,7 @@ func (l *link) match(clients []*Client) {
 		case !theirs[i].Send.Within(ours.Accept):
 			errs = append(errs, fmt.Errorf("client %q accepts %v, but the peer may send %v", ours.Name, ours.Accept, theirs[i].Send))
 		default:
-			l.channels[i] = c.connect(l)
+			l.channels[i] = c.connect(l, theirs[i])
 		}
 	}
 	for _, t := range theirs {
@@ -112,6 +112,8 @@ func (l *link) receive(stream *transport.Stream) error {
 		return wire.Violate(wire.Malformed, fmt.Sprintf("a stream for client %d, on which the hellos did not agree", header.Client))
 	case header.Parcels:
 		return l.channels[header.Client].readParcels(stream)
+	case header.Calls:
+		return l.channels[header.Client].calls.Read(stream)
 	case header.Advert.Kind == 0:
 		return l.channels[header.Client].readUpdates(stream)
 	}

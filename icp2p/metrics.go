@@ -83,6 +83,12 @@ func (c *Client) sample(s *samples) {
 	s.add(relayFailures, float64(relayed.Corrupt), name, "corrupt")
 	s.add(relayedBytes, float64(relayed.RelayedBytes), name)
 	s.add(relayHeld, float64(relayed.HeldBytes), name)
+	if calls := c.calls; calls != nil {
+		s.add(requests, float64(calls.Answered.Load()), name, "sent", "answered")
+		s.add(requests, float64(calls.Failed.Load()), name, "sent", "failed")
+		s.add(requests, float64(calls.Served.Load()), name, "received", "answered")
+		s.add(requests, float64(calls.Declined.Load()), name, "received", "failed")
+	}
 	for key, mirror := range c.mirrors {
 		s.add(peerSlots, float64(mirror.Claims()), name, key.String())
 		s.add(peerBytes, float64(mirror.ChargedBytes()), name, key.String())

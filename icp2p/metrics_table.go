@@ -35,6 +35,7 @@ const (
 	relayFailures
 	relayedBytes
 	relayHeld
+	requests
 )
 
 type metric struct {
@@ -77,4 +78,5 @@ var metrics = [...]metric{
 	relayFailures:    counter("relay_failures_total", "Stripes that came late or corrupt.", "client", "cause"),
 	relayedBytes:     counter("relayed_bytes_total", "Bytes of bodies that were passed on for other senders.", "client"),
 	relayHeld:        gauge("relay_held_bytes", "Size of the other senders' bodies of which stripes are held.", "client"),
+	requests:         counter("requests_total", "Requests that have ended, with an answer or without.", "client", "direction", "result"),
 }

@@ -82,7 +82,7 @@ func (n *Node) start(config Config) error {
 		return err
 	}
 	for i, limits := range clients {
-		c, err := newClient(n.key, n.uplink, i, limits, config.Clients[i])
+		c, err := newClient(n, i, limits, config.Clients[i])
 		if err != nil {
 			return fmt.Errorf("client %q: %w", limits.Name, err)
 		}

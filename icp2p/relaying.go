@@ -16,17 +16,16 @@ type relaying struct {
 	client *Client
 	hub    *relay.Hub
 	uplink *uplink.Uplink
-	start  time.Time
 	timer  *time.Timer
 	// armed says that the timer is set, and planning that a draft is being hashed.
 	armed, planning bool
 }
 
 func newRelaying(c *Client, self Key, link *uplink.Uplink) *relaying {
-	return &relaying{client: c, hub: relay.NewHub(self, c.config.Accept, c.outbox, c.inbox), uplink: link, start: time.Now()}
+	return &relaying{client: c, hub: relay.NewHub(self, c.config.Accept, c.outbox, c.inbox), uplink: link}
 }
 
-func (r *relaying) now() relay.Time { return time.Since(r.start) }
+func (r *relaying) now() relay.Time { return r.client.now() }
 
 func (r *relaying) connect(ch *channel) *relay.Peer {
 	l := ch.link

@@ -151,6 +151,9 @@ func (n *Node) Broadcast(m broadcast.Message) (broadcast.ID, error) {
 	if n.ctx.Err() != nil {
 		return broadcast.ID{}, broadcast.ErrClosed
 	}
+	if m.To != nil {
+		return broadcast.ID{}, fmt.Errorf("a message for some members only: %w", errors.ErrUnsupported)
+	}
 	if len(m.Body) > n.maxMessageBytes {
 		return broadcast.ID{}, fmt.Errorf("%w: %d bytes, and the limit is %d", broadcast.ErrTooLarge, len(m.Body), n.maxMessageBytes)
 	}

@@ -23,8 +23,9 @@ type share struct {
 // pays reports whether the average member gets m sooner through relays. The
 // rate is that of this node's uplink.
 func (h *Hub) pays(m *slots.Message, now Time, rate float64) bool {
-	// A message that came from a peer is on its way to the others already.
-	if len(m.Body) < MinBodyBytes || len(h.peers) < minRelays || h.crowded(now) || h.inbox.Knows(m.ID) {
+	// A message that came from a peer is on its way to the others already, and
+	// one that is addressed must not pass through them.
+	if len(m.Body) < MinBodyBytes || m.To != nil || len(h.peers) < minRelays || h.crowded(now) || h.inbox.Knows(m.ID) {
 		return false
 	}
 	shares := h.divide(h.peers, m, rate)

@@ -37,8 +37,8 @@ func (s *sim) connect(a, b *simNode) {
 		if n.mirrors[e.to] == nil {
 			n.mirrors[e.to] = n.inbox.AddPeer(e.to.key())
 		}
-		e.session = n.mirrors[e.to].Connect(wire.V3, wake)
-		e.feed = n.outbox.Connect(wire.V3, slots.Bookmark{}, slots.FeedHooks{Updates: wake, Bodies: func(slots.Lane) {}})
+		e.session = n.mirrors[e.to].Connect(wire.V4, 0, wake)
+		e.feed = n.outbox.Connect(e.to.key(), wire.V4, slots.Bookmark{}, slots.FeedHooks{Updates: wake, Bodies: func(slots.Lane) {}})
 		if wake(); !a.abstains && !b.abstains {
 			e.peer = n.hub.Connect(Link{
 				Key: e.to.key(), Uplink: e.to.uplink, Feed: e.feed, Session: e.session,

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -27,7 +28,7 @@ func BenchmarkAddAndAbortWith12Peers(b *testing.B) {
 	bySize(b, func(b *testing.B, messages []*Message) {
 		o := NewOutbox(roomy)
 		for range 12 {
-			o.Connect(wire.V2, Bookmark{}, quietFeed)
+			o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 		}
 		add(b, o, messages[1:]...)
 		var f wire.Frame
@@ -47,7 +48,7 @@ func BenchmarkResync(b *testing.B) {
 		add(b, o, messages...)
 		p := newSpeaker(b, NewInbox(roomy, quietInbox))
 		for b.Loop() {
-			feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
+			feed := o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 			p.reconnect()
 			for f := (wire.Frame{}); feed.Next(&f); {
 				_ = p.session.Apply(&f, f.ID())

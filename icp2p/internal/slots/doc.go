@@ -8,7 +8,8 @@
 // Each connection has a [Feed], a queue of the slots whose current state the
 // peer has yet to hear. A slot is in a queue at most once and is read only
 // when it leaves, so a slow peer costs a few bytes a slot, and never hears of
-// a message that was aborted while it waited.
+// a message that was aborted while it waited. A [Draft] makes several changes
+// as one, and is all that knows of aborts that take effect later.
 //
 // # Receiving
 //

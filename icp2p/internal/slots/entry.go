@@ -101,6 +101,7 @@ type claim struct {
 	ahead, behind *claim
 	inRing        *list.Element // of its mirror's open claims
 
+	version   uint64 // of its slot; zero if the peer has restarted since
 	slot      uint32
 	step      step
 	charged   bool // counted in the peer's budget; deferred otherwise

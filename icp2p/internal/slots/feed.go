@@ -3,6 +3,7 @@ package slots
 import (
 	"fmt"
 
+	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -31,6 +32,7 @@ const (
 // A Feed is what one connection has yet to send of an Outbox.
 type Feed struct {
 	outbox  *Outbox
+	peer    broadcast.Key
 	hooks   FeedHooks
 	version wire.Version
 	marks   []mark
@@ -40,11 +42,13 @@ type Feed struct {
 	detours bool // see AllowDetours
 	lanes   [Lanes]lane
 	needs   map[uint32][]wire.Span // of the owed bodies that are not owed whole
+
+	deletions fifo // see oweDeletion; no longer than marks
 }
 
 // Lag returns the number of updates and bodies that are waiting.
 func (f *Feed) Lag() int {
-	lag := f.dirty.len() + f.resync.waiting.len()
+	lag := f.dirty.len() + f.deletions.len() + f.resync.waiting.len()
 	for i := range f.lanes {
 		lag += f.lanes[i].waiting.len()
 	}
@@ -62,7 +66,7 @@ func (f *Feed) added(i uint32) {
 	s := f.outbox.slots.at(i)
 	if s.Push || len(s.Body) < PushBelowBytes {
 		f.owe(i)
-		if len(s.Body) > InlineBytes && f.marks[i]&told != 0 {
+		if len(s.Body) > InlineBytes && (f.marks[i]&told != 0 || f.deletions.len() > 0) {
 			f.hooks.Updates() // the deletion that frees the peer's budget
 		}
 		return
@@ -85,7 +89,7 @@ func (f *Feed) owe(i uint32) {
 func (f *Feed) aborted(i uint32, size int) {
 	f.marks[i] &^= announced | owedPush | owedPlan
 	if f.marks[i]&told != 0 {
-		f.markDirty(i)
+		f.oweDeletion(i)
 	}
 	if l := f.forgive(i, size); l.reset != nil && l.slot == i {
 		l.reset()
@@ -105,7 +109,7 @@ func (f *Feed) Request(r *wire.Frame) error {
 		return nil
 	}
 	s := f.outbox.slots.peek(r.Slot)
-	if s == nil || !s.used || s.version != r.Version {
+	if s == nil || !f.shows(s) || s.version != r.Version {
 		return nil
 	}
 	if last := len(r.Spans) - 1; last >= 0 && r.Spans[last].End > wire.Whole(len(s.Body)).End {
@@ -123,7 +127,7 @@ func (f *Feed) Request(r *wire.Frame) error {
 // Next writes the next frame for the update stream to frame, and reports
 // whether there was one. The resync and the dirty slots go by turns.
 func (f *Feed) Next(frame *wire.Frame) bool {
-	if f.behind = !f.behind; f.behind && f.nextOfResync(frame) {
+	if f.behind = !f.behind; f.nextDeletion(frame) || f.behind && f.nextOfResync(frame) {
 		return true
 	}
 	for i, ok := f.dirty.pop(); ok; i, ok = f.dirty.pop() {
@@ -143,16 +147,11 @@ func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 		*m = *m&^owedPush | told | announced
 	case *m&announced != 0:
 		return false
-	case s.used && *m&(owedRuns|owedPlan) == 0:
+	case f.shows(s) && *m&(owedRuns|owedPlan) == 0:
 		*frame = s.advert()
 		*m |= told | announced
 	case *m&told != 0:
-		*frame = wire.Frame{Kind: wire.Delete, Slot: i, Version: s.version}
-		if s.used {
-			// The new message announces itself on its own stream. The abort
-			// before it took a version too, so this one is free.
-			frame.Version--
-		}
+		*frame = s.deletion(i)
 		*m &^= told
 	default:
 		return false
@@ -162,4 +161,15 @@ func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 
 func (s *sendSlot) advert() wire.Frame {
 	return wire.Frame{Kind: wire.Advert, Slot: s.number, Version: s.version, Size: len(s.Body), Digest: s.Digest, Label: s.Label}
+}
+
+// deletion says that what slot i held before is gone.
+func (s *sendSlot) deletion(i uint32) wire.Frame {
+	frame := wire.Frame{Kind: wire.Delete, Slot: i, Version: s.version}
+	if s.used {
+		// The new message is announced later, elsewhere or never. The abort
+		// before it took a version too, so this one is free.
+		frame.Version--
+	}
+	return frame
 }

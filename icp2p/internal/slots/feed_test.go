@@ -52,7 +52,7 @@ func pushed(m *Message) *Message {
 
 func TestFeedSendsTheCurrentState(t *testing.T) {
 	o := NewOutbox(roomy)
-	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
+	feed := o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 	add(t, o, sized("a", 1023), sized("b", 1024), pushed(sized("c", 1024)))
 	expectFrames(t, feed, "synced, push 0@1 a, advert 1@2 b, push 2@3 c")
 
@@ -73,12 +73,12 @@ func TestFeedSendsTheCurrentState(t *testing.T) {
 	}
 	expectFrames(t, feed, "push 2@3 c")
 
-	expectFrames(t, o.Connect(wire.V2, Bookmark{}, quietFeed), "advert 0@7 e, advert 2@3 c, synced")
+	expectFrames(t, o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed), "advert 0@7 e, advert 2@3 c, synced")
 }
 
 func TestChurnStarvesNoSlot(t *testing.T) {
 	o := NewOutbox(roomy)
-	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
+	feed := o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 	drain(feed)
 	add(t, o, sized("churn", 1), sized("patient", 1))
 	var sent []wire.Frame
@@ -95,7 +95,7 @@ func TestChurnStarvesNoSlot(t *testing.T) {
 
 func TestAbortResetsABodyInFlight(t *testing.T) {
 	o := NewOutbox(roomy)
-	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
+	feed := o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 	block, snapshot := pushed(sized("block", InlineBytes+1)), pushed(sized("snapshot", mediumBytes+1))
 	add(t, o, snapshot, block)
 	expectFrames(t, feed, "synced")
@@ -129,11 +129,11 @@ func TestDraftIsAllOrNothing(t *testing.T) {
 		{[]broadcast.ID{a.ID, a.ID}, []Message{*large}, false},
 		{[]broadcast.ID{a.ID, b.ID, {1}}, []Message{*large, *c}, true},
 	} {
-		if err := draft.Try(try.abort, try.add); (err == nil) != try.fits || err != nil && !errors.Is(err, broadcast.ErrFull) {
+		if err := draft.Try(&Edit{Abort: try.abort, Add: try.add}); (err == nil) != try.fits || err != nil && !errors.Is(err, broadcast.ErrFull) {
 			t.Fatalf("try %d = %v", i, err)
 		}
 	}
-	if abort, add := draft.Net(); len(abort) != 1 || abort[0] != a.ID || len(add) != 2 || add[0].ID != large.ID || add[1].ID != c.ID {
-		t.Errorf("the draft comes to %v and %v", abort, add)
+	if net := draft.Net(); len(net.Abort) != 1 || net.Abort[0] != a.ID || len(net.Add) != 2 || net.Add[0].ID != large.ID || net.Add[1].ID != c.ID {
+		t.Errorf("the draft comes to %v", net)
 	}
 }

@@ -44,6 +44,8 @@ type Inbox struct {
 	now     Time
 	stats   Stats
 
+	perSender bool // see TellSendersApart
+
 	replaced []broadcast.ID // Expect's scratch space
 
 	nextReady, nextUnjudged, nextOpen int // where the rounds over the mirrors go on

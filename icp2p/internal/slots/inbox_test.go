@@ -22,7 +22,7 @@ func newSpeaker(t testing.TB, in *Inbox) *speaker {
 	return p
 }
 
-func (p *speaker) reconnect() { p.session = p.mirror.Connect(wire.V2, func() {}) }
+func (p *speaker) reconnect() { p.session = p.mirror.Connect(wire.V2, 0, func() {}) }
 
 func (p *speaker) says(frames ...wire.Frame) {
 	p.t.Helper()

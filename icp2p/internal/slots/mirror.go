@@ -22,6 +22,8 @@ type Mirror struct {
 	slots   table[receiveSlot]
 	stale   []*claim // of earlier connections, until a resync ends; at most Slots
 
+	incarnation uint64
+
 	claims       int
 	chargedBytes int64
 	askedBytes   int64 // the weight of the open requests

@@ -65,10 +65,10 @@ func runModel(t *testing.T, seed uint64) {
 		delivered []string
 		limits    = wire.Limits{Slots: modelSlots, Bytes: 1000, MessageBytes: 100}
 		outbox    = NewOutbox(limits)
-		feed      = outbox.Connect(wire.V2, Bookmark{}, quietFeed)
+		feed      = outbox.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 		inbox     = NewInbox(limits, quietInbox)
 		mirror    = inbox.AddPeer(broadcast.Key{1})
-		session   = mirror.Connect(wire.V2, func() {})
+		session   = mirror.Connect(wire.V2, 0, func() {})
 	)
 	transmit := func() {
 		for _, f := range drain(feed) {

@@ -9,25 +9,6 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-// A Message is a hashed message. It is never changed, so all feeds share it.
-type Message struct {
-	broadcast.Message
-	ID     broadcast.ID
-	Digest wire.Digest
-}
-
-// NewMessage checks m against the limits and hashes it.
-func NewMessage(m broadcast.Message, limits wire.Limits) (Message, error) {
-	if len(m.Body) > limits.MessageBytes {
-		return Message{}, fmt.Errorf("%w: its body has %d bytes, and the limit is %d", broadcast.ErrTooLarge, len(m.Body), limits.MessageBytes)
-	}
-	if len(m.Label) > wire.MaxLabelBytes {
-		return Message{}, fmt.Errorf("%w: its label has %d bytes, and the limit is %d", broadcast.ErrTooLarge, len(m.Label), wire.MaxLabelBytes)
-	}
-	digest := wire.DigestOf(m.Body)
-	return Message{m, wire.IDOf(digest, len(m.Body), m.Label), digest}, nil
-}
-
 // none ends a list of slots.
 const none = ^uint32(0)
 
@@ -60,7 +41,7 @@ func NewOutbox(limits wire.Limits) *Outbox {
 // Len returns the number of messages held.
 func (o *Outbox) Len() int { return o.byID.len() }
 
-// Bytes returns the size of their bodies.
+// Bytes returns the size of their bodies and their lists of addressees.
 func (o *Outbox) Bytes() int64 { return o.bytes }
 
 // Version returns a number that every change to the table raises.
@@ -92,7 +73,7 @@ func (o *Outbox) add(m *Message, tell func(*Feed, uint32)) (*sendSlot, error) {
 	if o.Holds(m.ID) {
 		return nil, nil
 	}
-	if err := o.fits(o.Len()+1, o.bytes+int64(len(m.Body))); err != nil {
+	if err := o.fits(o.Len()+1, o.bytes+m.weight()); err != nil {
 		return nil, err
 	}
 	i := o.size
@@ -109,12 +90,14 @@ func (o *Outbox) add(m *Message, tell func(*Feed, uint32)) (*sendSlot, error) {
 	}
 	o.newest = i
 	o.byID.put(m.ID, s)
-	o.bytes += int64(len(m.Body))
+	o.bytes += m.weight()
 	for _, f := range o.feeds {
 		if int(i) == len(f.marks) {
 			f.marks = append(f.marks, 0)
 		}
-		tell(f, i)
+		if f.shows(s) {
+			tell(f, i)
+		}
 	}
 	return s, nil
 }
@@ -146,8 +129,8 @@ func (o *Outbox) Abort(id broadcast.ID) {
 	i, size := s.number, len(s.Body)
 	o.version++
 	o.byID.remove(id)
+	o.bytes -= s.weight()
 	*s = sendSlot{version: o.version}
-	o.bytes -= int64(size)
 	o.free = append(o.free, i)
 	for _, f := range o.feeds {
 		f.aborted(i, size)
@@ -155,13 +138,14 @@ func (o *Outbox) Abort(id broadcast.ID) {
 }
 
 // Connect returns the feed of a new connection, which starts with a resync.
-func (o *Outbox) Connect(version wire.Version, from Bookmark, hooks FeedHooks) *Feed {
+func (o *Outbox) Connect(peer broadcast.Key, version wire.Version, from Bookmark, hooks FeedHooks) *Feed {
 	f := &Feed{
 		outbox:  o,
+		peer:    peer,
 		hooks:   hooks,
 		version: version,
 		marks:   make([]mark, o.size),
-		resync:  newResync(o, from),
+		resync:  newResync(o, peer, from),
 		needs:   map[uint32][]wire.Span{},
 	}
 	o.feeds = append(o.feeds, f)

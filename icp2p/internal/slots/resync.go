@@ -3,6 +3,7 @@ package slots
 import (
 	"slices"
 
+	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -35,14 +36,16 @@ type resync struct {
 	ended   bool
 }
 
-func newResync(o *Outbox, from Bookmark) resync {
-	r := resync{from: from, version: o.version, total: o.Len()}
-	order, fresh := make([]uint32, 0, r.total), 0
+func newResync(o *Outbox, peer broadcast.Key, from Bookmark) resync {
+	order, fresh := make([]uint32, 0, o.Len()), 0
 	for i := o.newest; i != none; i = o.slots.at(i).older {
-		if order = append(order, i); o.slots.at(i).version > from.since {
-			fresh++
+		if s := o.slots.at(i); s.isFor(peer) {
+			if order = append(order, i); s.version > from.since {
+				fresh++
+			}
 		}
 	}
+	r := resync{from: from, version: o.version, total: len(order)}
 	slices.Reverse(order)
 	slices.Reverse(order[r.total-fresh:])
 	r.from.skip %= max(1, r.total)

@@ -4,16 +4,17 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 func TestResyncPutsFirstWhatTheLastOneHad(t *testing.T) {
 	o := NewOutbox(roomy)
 	add(t, o, sized("a", 1), sized("b", 1))
-	first := o.Connect(wire.V2, Bookmark{}, quietFeed)
+	first := o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 	expectFrames(t, first, "advert 1@2 b, advert 0@1 a, synced")
 	add(t, o, sized("c", 1), sized("d", 1))
-	expectFrames(t, o.Connect(wire.V2, o.Disconnect(first), quietFeed), "advert 0@1 a, advert 1@2 b, advert 3@4 d, advert 2@3 c, synced")
+	expectFrames(t, o.Connect(broadcast.Key{}, wire.V4, o.Disconnect(first), quietFeed), "advert 0@1 a, advert 1@2 b, advert 3@4 d, advert 2@3 c, synced")
 }
 
 func TestResyncGoesOnWhereItWasCutOff(t *testing.T) {
@@ -24,7 +25,7 @@ func TestResyncGoesOnWhereItWasCutOff(t *testing.T) {
 	// connect lets so many frames through, and returns the labels among them.
 	p, bookmark := newSpeaker(t, NewInbox(roomy, quietInbox)), Bookmark{}
 	connect := func(frames int) (labels []string) {
-		feed := o.Connect(wire.V2, bookmark, quietFeed)
+		feed := o.Connect(broadcast.Key{}, wire.V4, bookmark, quietFeed)
 		p.reconnect()
 		for f := (wire.Frame{}); frames > 0 && feed.Next(&f); frames-- {
 			if p.says(f); f.Kind == wire.Advert {

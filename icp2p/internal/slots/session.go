@@ -19,8 +19,9 @@ type Session struct {
 
 // Connect starts a session in place of the current one. The session calls
 // wake when NextRequest may have a request.
-func (m *Mirror) Connect(version wire.Version, wake func()) *Session {
+func (m *Mirror) Connect(version wire.Version, incarnation uint64, wake func()) *Session {
 	m.disconnect()
+	m.meet(incarnation)
 	m.session = &Session{mirror: m, version: version, wake: wake}
 	return m.session
 }
@@ -85,6 +86,7 @@ func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
 	if f.Size > in.limits.MessageBytes {
 		return nil, wire.Violate(wire.Oversized, fmt.Sprintf("a message of %d bytes, above the limit of %d", f.Size, in.limits.MessageBytes))
 	}
+	id = in.nameOf(id, m.key)
 	slot := m.slots.at(f.Slot)
 	old := slot.claim
 	if f.Version == slot.version && old != nil && f.Kind != wire.Delete {
@@ -129,5 +131,6 @@ func (m *Mirror) place(e *entry, f *wire.Frame) *claim {
 		m.inbox.fail(c) // a request for the old version gets no answer
 	}
 	c.slot, c.stale = f.Slot, false
+	c.renew(f.Version)
 	return c
 }

@@ -55,13 +55,13 @@ func (s *sim) connect(a, b *simNode) {
 	there.back, back.back = back, there
 	for _, p := range []*pipe{there, back} {
 		if p.speaks = min(a.version, b.version); !p.from.byzantine {
-			p.feed = p.from.outbox.Connect(p.speaks, p.from.bookmarks[p.to], FeedHooks{
+			p.feed = p.from.outbox.Connect(p.to.key(), p.speaks, p.from.bookmarks[p.to], FeedHooks{
 				Updates: func() { p.awake = true },
 				Bodies:  func(lane Lane) { p.laneAwake[lane] = true },
 			})
 		}
 		if !p.to.byzantine {
-			p.session = p.to.mirrors[p.from].Connect(p.speaks, func() { p.back.awake = true })
+			p.session = p.to.mirrors[p.from].Connect(p.speaks, p.from.boots, func() { p.back.awake = true })
 		}
 		s.pipes = append(s.pipes, p)
 	}

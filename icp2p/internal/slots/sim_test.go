@@ -49,6 +49,7 @@ type simNode struct {
 	index     int
 	byzantine bool
 	version   wire.Version
+	boots     uint64
 	bookmarks map[*simNode]Bookmark
 	outbox    *Outbox
 	inbox     *Inbox
@@ -109,6 +110,7 @@ func simulate(t *testing.T, seed uint64) {
 // boot starts a node, with the validated pool that it had before.
 func (s *sim) boot(n *simNode) {
 	old := n.outbox
+	n.boots++
 	n.outbox = NewOutbox(s.limits)
 	if old != nil {
 		for m := range old.All() {

@@ -34,7 +34,7 @@ func TestPiecesOutliveTheirConnection(t *testing.T) {
 		carry(broken, m, span(0, 3))
 		broken.End(nil, false)
 
-		p.session = p.mirror.Connect(version, func() {})
+		p.session = p.mirror.Connect(version, 0, func() {})
 		p.says(advertOf(m, 0, 1), synced)
 		p.isAsked(request)
 		p.sends(m, span(7, 10))
@@ -90,7 +90,7 @@ func TestRequestsReplaceWhatIsLeftToSend(t *testing.T) {
 		}
 		return strings.Join(sent, ", ")
 	}
-	feed := o.Connect(wire.V2, Bookmark{}, quietFeed)
+	feed := o.Connect(broadcast.Key{}, wire.V4, Bookmark{}, quietFeed)
 	for _, step := range []struct {
 		request wire.Frame
 		most    int
@@ -113,7 +113,7 @@ func TestRequestsReplaceWhatIsLeftToSend(t *testing.T) {
 	if feed.Request(&wire.Frame{Kind: wire.Need, Version: 1, Spans: []wire.Span{span(0, 601)}}) == nil {
 		t.Error("a request beyond the body is no violation")
 	}
-	old := o.Connect(wire.V1, Bookmark{}, quietFeed)
+	old := o.Connect(broadcast.Key{}, wire.V1, Bookmark{}, quietFeed)
 	if want(old, 0, 1); runs(old, 9) != "{0 0} 2457599" {
 		t.Error("a peer on version 1 does not get the body whole")
 	}

@@ -2,6 +2,8 @@ package store
 
 import (
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
@@ -11,6 +13,10 @@ import (
 // A record is a message spread over the payloads of cells. It has the commit
 // that aborted it (8), its layout (1), a push flag (1), the sizes of its label
 // (1) and body (4), its ID, the label and the body.
+//
+// A message with addressees or a delayed abort has the second layout. Its terms
+// follow the label: the delay (8) and the number of addressees (2). Their keys
+// follow the body.
 const (
 	layoutAt    = 8
 	pushAt      = 9
@@ -19,9 +25,12 @@ const (
 	idAt        = 15
 	labelAt     = idAt + len(broadcast.ID{})
 
-	// recordLayout lets a later release store more about a message, beside
-	// the records that a file has already.
-	recordLayout = 1
+	plainLayout = 1
+	termsLayout = 2
+	termsBytes  = 10
+	// everybody stands in place of a number of addressees.
+	everybody = math.MaxUint16
+	keyBytes  = len(broadcast.Key{})
 )
 
 // A head is what a record says of itself in its first cell.
@@ -29,32 +38,63 @@ type head struct {
 	id                  broadcast.ID
 	push                bool
 	labelSize, bodySize int
+	linger              slots.Time
+	addressees          int
 }
 
-func headOf(m *slots.Message) head { return head{m.ID, m.Push, len(m.Label), len(m.Body)} }
+func headOf(m *slots.Message) head {
+	h := head{m.ID, m.Push, len(m.Label), len(m.Body), m.Linger, len(m.To)}
+	if m.To == nil {
+		h.addressees = everybody
+	}
+	return h
+}
+
+func (h head) plain() bool { return h.linger == 0 && h.addressees == everybody }
+
+func (h head) bodyAt() int {
+	if h.plain() {
+		return labelAt + h.labelSize
+	}
+	return labelAt + h.labelSize + termsBytes
+}
+
+func (h head) keysSize() int { return h.addressees % everybody * keyBytes }
 
 func (h head) cells() int64 {
-	return int64(labelAt+h.labelSize+h.bodySize+payloadBytes-1) / payloadBytes
+	return int64(h.bodyAt()+h.bodySize+h.keysSize()+payloadBytes-1) / payloadBytes
 }
 
 func (h head) encode(payload []byte) {
-	payload[layoutAt], payload[labelSizeAt] = recordLayout, byte(h.labelSize)
+	payload[layoutAt], payload[labelSizeAt] = plainLayout, byte(h.labelSize)
 	if h.push {
 		payload[pushAt] = 1
 	}
 	order.PutUint32(payload[bodySizeAt:], uint32(h.bodySize))
 	copy(payload[idAt:], h.id[:])
+	if terms := payload[labelAt+h.labelSize:]; !h.plain() {
+		payload[layoutAt] = termsLayout
+		order.PutUint64(terms, uint64(h.linger))
+		order.PutUint16(terms[8:], uint16(h.addressees))
+	}
 }
 
 func decodeHead(payload []byte) (head, error) {
-	bodySize := order.Uint32(payload[bodySizeAt:])
-	switch layout := payload[layoutAt]; {
-	case layout > recordLayout:
-		return head{}, fmt.Errorf("it has a record of the newer layout %d, and this release reads up to %d", layout, recordLayout)
+	layout, bodySize := payload[layoutAt], order.Uint32(payload[bodySizeAt:])
+	switch {
+	case layout > termsLayout:
+		return head{}, fmt.Errorf("it has a record of the newer layout %d, and this release reads up to %d", layout, termsLayout)
 	case layout == 0 || payload[pushAt] > 1 || payload[labelSizeAt] > wire.MaxLabelBytes || bodySize > wire.MaxMessageBytes:
 		return head{}, damaged("a record is malformed")
 	}
-	return head{broadcast.ID(payload[idAt:]), payload[pushAt] == 1, int(payload[labelSizeAt]), int(bodySize)}, nil
+	h := head{broadcast.ID(payload[idAt:]), payload[pushAt] == 1, int(payload[labelSizeAt]), int(bodySize), 0, everybody}
+	if terms := payload[labelAt+h.labelSize:]; layout == termsLayout {
+		h.linger, h.addressees = slots.Time(order.Uint64(terms)), int(order.Uint16(terms[8:]))
+		if h.plain() || h.linger < 0 || h.linger > slots.MaxLinger || h.keysSize() > slots.MaxAddressees*keyBytes {
+			return head{}, damaged("a record's terms are malformed")
+		}
+	}
+	return h, nil
 }
 
 // abortedBy returns the commit that aborted a head's message, or zero.
@@ -64,17 +104,23 @@ func (c cell) setAbortedBy(commit uint64) { order.PutUint64(c.payload(), commit)
 // writeRecords passes the bodies through one page, so it copies none whole.
 func (s *Store) writeRecords(commit uint64, add []*slots.Message, places [][]span) error {
 	for index, m := range add {
-		part, body := int64(0), m.Body
+		part, h, body := int64(0), headOf(m), m.Body
+		var keys []byte
+		for _, key := range m.To {
+			keys = append(keys, key[:]...)
+		}
 		for _, sp := range places[index] {
 			clear(s.page[:])
 			for i := range sp.cells() {
 				c := cellOf(s.page[:], i)
 				room := c.payload()
 				if part == 0 {
-					headOf(m).encode(room)
-					room = room[labelAt+copy(room[labelAt:], m.Label):]
+					h.encode(room)
+					copy(room[labelAt:], m.Label)
+					room = room[h.bodyAt():]
 				}
-				body = body[copy(room, body):]
+				n := copy(room, body)
+				body, keys = body[n:], keys[copy(room[n:], keys):]
 				c.name(s.header.tag, stamp{commit, uint32(index)}, part)
 				c.sign(sp.number(i))
 				part++
@@ -105,7 +151,8 @@ func (s *Store) markAborted(id broadcast.ID, commit uint64) error {
 
 func (s *Store) readRecord(h head, place []span) (*slots.Message, error) {
 	m := broadcast.Message{Label: make([]byte, h.labelSize), Body: make([]byte, h.bodySize), Push: h.push}
-	body := m.Body
+	allKeys := make([]byte, h.keysSize())
+	body, keys := m.Body, allKeys
 	for n, sp := range place {
 		if err := s.readCells(s.page[:], sp.number(0)); err != nil {
 			return nil, err
@@ -113,12 +160,24 @@ func (s *Store) readRecord(h head, place []span) (*slots.Message, error) {
 		for i := range sp.cells() {
 			stored := cellOf(s.page[:], i).payload()
 			if n == 0 && i == sp.lowest() {
-				stored = stored[labelAt+copy(m.Label, stored[labelAt:]):]
+				copy(m.Label, stored[labelAt:])
+				stored = stored[h.bodyAt():]
 			}
-			body = body[copy(body, stored):]
+			filled := copy(body, stored)
+			body, keys = body[filled:], keys[copy(keys, stored[filled:]):]
 		}
 	}
-	return checked(m, h.id)
+	if h.addressees != everybody {
+		m.To = make([]broadcast.Key, 0, h.addressees)
+	}
+	for key := range slices.Chunk(allKeys, keyBytes) {
+		m.To = append(m.To, broadcast.Key(key))
+	}
+	hashed, err := checked(m, h.id)
+	if err == nil {
+		hashed.Linger = h.linger
+	}
+	return hashed, err
 }
 
 // checked hashes a message that was read, and compares that with its ID.

@@ -48,7 +48,7 @@ type Store struct {
 }
 
 // Commit makes the changes durable, all or none. Each abort is of a stored
-// message, and each addition is new. With no changes it only makes sure that
+// message, and each addition is new or among the aborts. With no changes it only makes sure that
 // the file is still the one that was written.
 //
 // After a failed write the store goes on. After damage or a failed sync, every

@@ -20,8 +20,10 @@ const (
 	V2
 	// V3 passes stripes of a body through relays.
 	V3
+	// V4 has requests, and delivers a message again if its version rises.
+	V4
 
-	newest = V3
+	newest = V4
 )
 
 // Limits of the format itself. A configuration stays within them.
@@ -56,8 +58,9 @@ func (l Limits) String() string {
 // A Client is one client of a node, as its hello describes it.
 type Client struct {
 	Name   string
-	Send   Limits // of its own table
-	Accept Limits // of each peer's
+	Send   Limits     // of its own table
+	Accept Limits     // of each peer's
+	Calls  CallLimits // zero if it takes no part in requests, as before V4
 }
 
 // A Hello is the whole content of each side's first stream.
@@ -102,7 +105,11 @@ func (h Hello) Append(dst []byte) []byte {
 	if h.Offer.Relays {
 		relays = 1
 	}
-	return binary.AppendUvarint(append(dst, relays), uint64(h.Offer.UplinkBytesPerSecond))
+	dst = binary.AppendUvarint(append(dst, relays), uint64(h.Offer.UplinkBytesPerSecond))
+	for i := 0; i < len(h.Clients) && cmp.Or(h.Version, newest) >= V4; i++ {
+		dst = h.Clients[i].Calls.append(dst)
+	}
+	return dst
 }
 
 // ReadHello reads r to its end. It ignores bytes after the last field, which
@@ -128,10 +135,13 @@ func ReadHello(r io.Reader) (Hello, error) {
 	}
 	for range c.number("the number of clients", MaxClients, Oversized) {
 		name := c.bytes(int(c.number("a name's length", MaxNameBytes, Oversized)))
-		h.Clients = append(h.Clients, Client{string(name), c.limits(), c.limits()})
+		h.Clients = append(h.Clients, Client{Name: string(name), Send: c.limits(), Accept: c.limits()})
 	}
 	if h.Version >= V3 {
 		h.Offer = Offer{c.number("the offer to relay", 1, Malformed) == 1, int64(c.number("the uplink", math.MaxInt64, Malformed))}
+	}
+	for i := 0; i < len(h.Clients) && h.Version >= V4; i++ {
+		h.Clients[i].Calls = c.callLimits()
 	}
 	return h, c.complete("the hello")
 }

@@ -13,12 +13,12 @@ type Header struct {
 	// Client is an index into the clients of the sender's hello.
 	Client int
 	// Advert describes the body that the rest of the stream is from. Its Kind
-	// is zero on an update stream and on a parcel stream.
+	// is zero on any other stream.
 	Advert Frame
 	// Part is zero if the stream has the whole body, as in V1 it always does.
 	Part Span
-	// Parcels says that this is the client's parcel stream.
-	Parcels bool
+	// Parcels and Calls say that this is the client's parcel stream or call stream.
+	Parcels, Calls bool
 }
 
 // Pieces returns the pieces that a body stream carries.
@@ -31,6 +31,9 @@ func (h *Header) Partial() bool { return h.Pieces() != Whole(h.Advert.Size) }
 func (h *Header) Append(dst []byte) []byte {
 	if h.Parcels {
 		return append(dst, byte(h.Client), 1, 0)
+	}
+	if h.Calls {
+		return append(dst, byte(h.Client), 1, 1)
 	}
 	dst = append(dst, byte(h.Client), 0)
 	if start := len(dst); h.Advert.Kind != 0 {
@@ -55,7 +58,8 @@ func ReadHeader(r io.Reader) (Header, error) {
 	if _, err := io.ReadFull(r, advert); err != nil {
 		return Header{}, Truncated(err, "a stream header")
 	}
-	if h.Parcels = len(advert) == 1 && advert[0] == 0; h.Parcels {
+	if len(advert) == 1 && advert[0] <= 1 {
+		h.Parcels, h.Calls = advert[0] == 0, advert[0] == 1
 		return h, nil
 	}
 	n, err := h.Advert.Decode(advert)

@@ -28,7 +28,7 @@ var (
 		{Kind: Echo, Size: 300},
 	}
 	samplePart  = Header{Client: 1, Advert: Frame{Kind: Advert, Version: 1, Size: 3 * PieceBytes}, Part: Span{1, 3}}
-	sampleHello = Hello{Version: V1, Incarnation: 9, Generation: 1, Clients: []Client{{"c", Limits{2, 3, 1}, Limits{4, 300, 5}}}}
+	sampleHello = Hello{Version: V1, Incarnation: 9, Generation: 1, Clients: []Client{{Name: "c", Send: Limits{2, 3, 1}, Accept: Limits{4, 300, 5}}}}
 )
 
 func encode(frames ...Frame) (stream []byte) {
@@ -132,14 +132,14 @@ func TestLengthsAreRefusedBeforeTheirBytesArrive(t *testing.T) {
 }
 
 func TestHelloVersions(t *testing.T) {
-	for newest, want := range map[Version]Version{1: V1, 2: V2, 3: V3, 4: V3} {
+	for newest, want := range map[Version]Version{1: V1, 2: V2, 3: V3, 4: V4, 5: V4} {
 		sent, read := sampleHello, sampleHello
 		sent.Version, read.Version = newest, want
 		if got, err := ReadHello(bytes.NewReader(append(sent.Append(nil), "a later field"...))); err != nil || !reflect.DeepEqual(got, read) {
 			t.Errorf("a hello for versions 1 to %d = %+v, %v", newest, got, err)
 		}
 	}
-	for _, hello := range []string{"\x04\x05anything", "\x00\x00", "\x02\x01"} {
+	for _, hello := range []string{"\x05\x06anything", "\x00\x00", "\x02\x01"} {
 		if _, err := ReadHello(strings.NewReader(hello)); !errors.Is(err, ErrVersion) {
 			t.Errorf("the hello %q = %v, want ErrVersion", hello, err)
 		}
@@ -208,6 +208,7 @@ func FuzzUpdateStream(f *testing.F) {
 
 func FuzzHello(f *testing.F) {
 	f.Add(sampleHello.Append(nil))
+	f.Add(callingHello.Append(nil))
 	f.Add([]byte{1, 1, 0, 0, 33})
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		hello, err := ReadHello(bytes.NewReader(stream))
