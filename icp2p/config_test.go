@@ -29,6 +29,8 @@ func TestBadConfigs(t *testing.T) {
 		"Limits.Slots is -1":          func(c *icp2p.Config) { c.Clients[0].Limits.Slots = -1 },
 		"Accept.Bytes is -1":          func(c *icp2p.Config) { c.Clients[0].Accept.Bytes = -1 },
 		"more than the 5 of Limits.B": func(c *icp2p.Config) { c.Clients[0].Limits = icp2p.Limits{Bytes: 5, MessageBytes: 6} },
+		"Requests.Open is 257":        func(c *icp2p.Config) { c.Clients[0].Requests = &icp2p.Requests{Open: 257} },
+		"Requests.AnswerBytes is -1":  func(c *icp2p.Config) { c.Clients[0].Requests = &icp2p.Requests{AnswerBytes: -1} },
 		"listed twice":                func(c *icp2p.Config) { c.Members = []icp2p.Member{other, other} },
 		"member 0 has no key":         func(c *icp2p.Config) { c.Members = []icp2p.Member{{Addr: other.Addr}} },
 		"missing port":                at("localhost"),

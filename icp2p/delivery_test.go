@@ -237,3 +237,43 @@ func TestDriveReportsAFullPool(t *testing.T) {
 		}
 	})
 }
+
+func TestDeliveriesWaitBesideATimer(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		n := g.startAll()
+		// A timeout falls on the instant at which they arrive, and must cost none.
+		labels, timeouts := n[0].sendMany("m", 20, 10, false), 0
+		for got := map[string]bool{}; len(got) < len(labels); {
+			select {
+			case d := <-n[1].Deliveries():
+				got[string(d.Label)] = true
+			case <-time.After(oneWay / 5):
+				if timeouts++; timeouts > 20 {
+					t.Fatalf("only %d arrived", len(got))
+				}
+			}
+		}
+		n[0].send(message("unread", 10))
+		time.Sleep(time.Second)
+		check(t, n[1].Client.Close())
+		synctest.Wait()
+		if d, open := <-n[1].Deliveries(); open || timeouts == 0 {
+			t.Errorf("after %d timeouts and Close, the channel has %q", timeouts, d.Label)
+		}
+	})
+}
+
+func TestRedeliveryIsUpToTheBouncer(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		var refuses atomic.Bool
+		g.start(1, icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return !refuses.Load() }})
+		n := g.startAll()
+		id := n[0].send(message("m", 10))
+		n[1].expect(time.Second, "m")
+		refuses.Store(true)
+		n[1].Redeliver(id)
+		n[1].expectNothing()
+		refuses.Store(false)
+		n[1].expect(2*time.Second, "m")
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -66,6 +67,16 @@ func simulate(t *testing.T, size int, test func(t *testing.T, g *group)) {
 		t.Cleanup(func() { time.Sleep(time.Minute) }) // packets in flight land
 		test(t, g)
 	})
+}
+
+// withEachPool runs a test twice, and gives it a client for member 0 whose pool
+// is first in memory and then on disk.
+func withEachPool(t *testing.T, size int, test func(t *testing.T, g *group, client icp2p.ClientConfig)) {
+	for name, path := range map[string]string{"memory": "", "disk": filepath.Join(t.TempDir(), "pool")} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, size, func(t *testing.T, g *group) { test(t, g, icp2p.ClientConfig{PoolPath: path}) })
+		})
+	}
 }
 
 // start starts member i. It has one default client unless clients are given.
@@ -214,6 +225,18 @@ func (n *node) holds(want ...string) {
 	}
 	if slices.Sort(got); !slices.Equal(got, want) {
 		n.t.Fatalf("the unvalidated pool has %q, want %q", got, want)
+	}
+}
+
+// offers checks the labels in the validated pool, in any order.
+func (n *node) offers(want ...string) {
+	n.t.Helper()
+	var got []string
+	for _, m := range n.Validated() {
+		got = append(got, string(m.Label))
+	}
+	if slices.Sort(got); !slices.Equal(got, want) {
+		n.t.Fatalf("the validated pool has %q, want %q", got, want)
 	}
 }
 

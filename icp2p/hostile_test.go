@@ -36,10 +36,11 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 		hostile.ScatterPieces: func(g *group, n *node) bool {
 			return askedInVain(g, n) && g.carried(2, 1) > 500_000 && n.metric("rejections_total") == 0
 		},
-		hostile.EarlyResets:  cutOff,
-		hostile.TinyFrames:   func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
-		hostile.EmptyStreams: func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
-		hostile.AbuseRelays:  func(_ *group, n *node) bool { return n.metric("relayed_bytes_total") > 100_000 },
+		hostile.FloodRequests: func(_ *group, n *node) bool { return n.metric("rejections_total", "malformed") > 1 },
+		hostile.EarlyResets:   cutOff,
+		hostile.TinyFrames:    func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
+		hostile.EmptyStreams:  func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
+		hostile.AbuseRelays:   func(_ *group, n *node) bool { return n.metric("relayed_bytes_total") > 100_000 },
 		hostile.FalsePlans: func(g *group, n *node) bool {
 			return g.nodes[0].metric("relay_failures_total", "corrupt") > 0 && n.metric("rejections_total", "wrong_body") > 0
 		},

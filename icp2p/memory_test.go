@@ -50,6 +50,9 @@ func BenchmarkHeapUnderAttack(b *testing.B) {
 			time.Sleep(time.Second) // The victim before this one is gone by then.
 			peers := broadcasttest.Peers(b, 1+attackers)
 			config := icp2p.Config{Key: peers[0].Key, Conn: peers[0].Conn, Members: broadcasttest.Members(peers), Clients: []icp2p.ClientConfig{{Name: "test"}}}
+			if attack.Kind == hostile.FloodRequests {
+				config.Clients[0].Requests = answering(16 << 20)
+			}
 			bound, err := icp2p.MemoryBound(config)
 			check(b, err)
 			startOn(b, config).sendMany("m", fill, fill, true)

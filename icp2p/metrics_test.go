@@ -84,7 +84,7 @@ func TestEveryAlertIsDocumentedAndHasAnIncident(t *testing.T) {
 
 func TestEveryMetricIsDocumented(t *testing.T) {
 	s := scraped(t, 2, func(s *scraper) {
-		s.start(0)
+		s.start(0, icp2p.ClientConfig{Requests: &icp2p.Requests{}})
 		s.start(1, icp2p.ClientConfig{}, icp2p.ClientConfig{Name: "unmatched"}) // for a rejection
 		s.pass(scrapeInterval)
 	})

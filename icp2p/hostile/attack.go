@@ -47,6 +47,7 @@ type attack struct {
 	asks     chan wire.Frame  // to pass on to the victim
 	asked    chan wire.Frame  // by the victim
 	owed     []owedStripe     // at most maxPlans
+	requests requests
 	tasks    sync.WaitGroup
 }
 
@@ -60,6 +61,7 @@ func (a *attacker) serve(link *transport.Link) error {
 		link:     link,
 		conn:     link.Conn,
 		limits:   link.Hello.Clients[i].Accept,
+		requests: requests{limits: link.Hello.Clients[i].Calls},
 		salt:     rand.Uint64(),
 		heard:    make(chan wire.Frame, backlog),
 		wants:    make(chan wire.Frame, backlog),
@@ -174,6 +176,10 @@ func (k *attack) read(stream *transport.Stream) {
 	}
 	if header.Parcels {
 		k.readParcels(stream)
+		return
+	}
+	if header.Calls {
+		k.readAnswers(stream)
 		return
 	}
 	if header.Advert.Kind != 0 {

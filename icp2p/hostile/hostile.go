@@ -63,6 +63,10 @@ const (
 	// ScatterPieces advertises, and answers requests with all but a few pieces.
 	// It needs victims on wire version 2.
 	ScatterPieces Kind = "scatter-pieces"
+	// FloodRequests keeps all the requests open that it may, and cancels some. Now
+	// and then it opens one too many, and leaves its handlers behind with that
+	// connection. A victim that takes no requests refuses it at once.
+	FloodRequests Kind = "flood-requests"
 )
 
 // The kinds of attack on relaying. Their victims should be all honest members.
@@ -90,7 +94,7 @@ func (k Kind) sendsPlans() bool { return k == AbuseRelays || k == FalsePlans }
 func Kinds() []Kind {
 	return []Kind{
 		Flood, BadSlots, BadFrames, NeverServe, SlowServe, WrongBytes, FalseLabels, NeverRead, DownloadLoop, ReconnectLoop,
-		EarlyResets, TinyFrames, EmptyStreams, ServeOwn, ScatterPieces,
+		EarlyResets, TinyFrames, EmptyStreams, ServeOwn, ScatterPieces, FloodRequests,
 		WithholdStripes, CorruptStripes, TrickleStripes, AbuseRelays, FalsePlans,
 	}
 }
@@ -154,6 +158,7 @@ func (a *attacker) clients() []wire.Client {
 		Name:   a.Client,
 		Send:   wire.Limits{Slots: 1, Bytes: 1, MessageBytes: 1},
 		Accept: wire.Limits{Slots: wire.MaxSlots, Bytes: wire.MaxTableBytes, MessageBytes: wire.MaxMessageBytes},
+		Calls:  a.Kind.callLimits(),
 	}}
 }
 

@@ -41,6 +41,8 @@ func (k *attack) step() {
 		}
 	case EmptyStreams:
 		k.announce()
+	case FloodRequests:
+		k.request()
 	case AbuseRelays, FalsePlans:
 		k.sendPlan()
 	case NeverRead, EarlyResets, TinyFrames, WithholdStripes, CorruptStripes, TrickleStripes:

@@ -33,6 +33,7 @@ func TestGroupWithARelease(t *testing.T) {
 		}
 		t.Run("among absent members", func(t *testing.T) { meetInACrowd(t, released) })
 		t.Run("stripes", func(t *testing.T) { relayAround(t, released) })
+		t.Run("newer calls", func(t *testing.T) { useWhatTheReleaseLacks(t, released) })
 		t.Run("rolling upgrade", func(t *testing.T) { upgradeInTurn(t, released) })
 	})
 }

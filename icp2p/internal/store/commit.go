@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -32,21 +33,29 @@ func (s *Store) commit(abort []broadcast.ID, add []*slots.Message) error {
 	for _, id := range abort {
 		s.space.release(s.places[id])
 		delete(s.places, id)
+		delete(s.tokens, id)
 	}
 	for i, m := range add {
-		s.places[m.ID] = places[i]
+		s.keep(headOf(m), after.commit, places[i])
 	}
 	return nil
+}
+
+// keep notes a record that some commit wrote.
+func (s *Store) keep(h head, commit uint64, place []span) {
+	if s.places[h.id] = place; !h.plain() {
+		s.tokens[h.id] = h.token(commit)
+	}
 }
 
 // plan takes room for the additions, and returns the state that they lead to.
 func (s *Store) plan(before state, abort []broadcast.ID, add []*slots.Message) (state, [][]span) {
 	after, places := before, make([][]span, len(add))
 	for _, id := range abort {
-		after.tally.flip(id)
+		after.tally.flip(cmp.Or(s.tokens[id], id))
 	}
 	for i, m := range add {
-		after.tally.flip(m.ID)
+		after.tally.flip(headOf(m).token(before.commit + 1))
 		places[i] = s.space.take(headOf(m).cells())
 	}
 	after.commit++

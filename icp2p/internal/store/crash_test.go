@@ -103,10 +103,20 @@ func TestTornCommitOpensAsBeforeOrAfter(t *testing.T) {
 }
 
 func TestEverySubsetOfACommitsSectors(t *testing.T) {
-	p, path := newPool(t, message("hole", 600), message("a", 10), message("b", 1800)), newPath(t)
+	p := newPool(t, message("hole", 600), message("a", 10), message("b", 1800))
 	check(t, p.change(p.held[:1]))
-	before, old := p.list(), read(t, p.path)
-	check(t, p.change(p.held, message("c", 600), message("d", 600)))
+	tearEveryWay(t, p, p.held, message("c", 600), message("d", 600))
+}
+
+func TestNewTermsAreAllOrNothingWithTheirCommit(t *testing.T) {
+	p := newPool(t, message("hole", 3000), message("a", 10), withTerms(message("b", 10), 1, 1))
+	check(t, p.change(p.held[:1]))
+	tearEveryWay(t, p, p.held, withTerms(p.held[0], -1, 5), withTerms(p.held[1], 1, 2), message("c", 10))
+}
+
+func tearEveryWay(t *testing.T, p *pool, abort []*slots.Message, add ...*slots.Message) {
+	before, old, path := p.list(), read(t, p.path), newPath(t)
+	check(t, p.change(abort, add...))
 	written := read(t, p.path)
 	old = append(old, make([]byte, len(written)-len(old))...)
 	var changed []int

@@ -69,7 +69,7 @@ func TestRefusedFilesAreLeftUntouched(t *testing.T) {
 		"an old header":   {with(0, early[:cellBytes]...), "header is older"},
 		"an old start":    {with(0, early...), "header is older"},
 		"newer":           {sign(with(headerAt+len(magic)+3, 3)), "newer format 3"},
-		"a newer record":  {sign(with(voteAt+layoutAt, 2)), "newer layout 3"},
+		"a newer record":  {sign(with(voteAt+layoutAt, 3)), "newer layout 3"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := newPath(t)

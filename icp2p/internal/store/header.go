@@ -26,8 +26,8 @@ const (
 	maxPages = 1 << 48
 )
 
-// A tally is the exclusive or of the IDs in a pool. It shows that no record
-// has gone missing or come back.
+// A tally is the exclusive or of the tokens of a pool's records. It shows that
+// none has gone missing or come back.
 type tally broadcast.ID
 
 func (t *tally) flip(id broadcast.ID) { subtle.XORBytes(t[:], t[:], id[:]) }

@@ -39,8 +39,27 @@ func message(label string, size int) *slots.Message {
 	return &m
 }
 
-// describe gives "label/size/push". Open has checked the rest against the ID.
-func describe(m *slots.Message) string { return fmt.Sprintf("%s/%d/%t", m.Label, len(m.Body), m.Push) }
+// withTerms returns m for so many addressees, or everybody if that is negative.
+func withTerms(m *slots.Message, addressees int, linger slots.Time) *slots.Message {
+	revised := *m
+	if revised.To, revised.Linger = nil, linger; addressees >= 0 {
+		revised.To = []broadcast.Key{}
+	}
+	for i := range addressees {
+		revised.To = append(revised.To, broadcast.Key{byte(i >> 8), byte(i), 31: byte(linger)})
+	}
+	return &revised
+}
+
+// describe gives "label/size/push", and any terms. Open has checked the rest
+// against the ID.
+func describe(m *slots.Message) string {
+	text := fmt.Sprintf("%s/%d/%t", m.Label, len(m.Body), m.Push)
+	if m.To != nil || m.Linger != 0 {
+		text += fmt.Sprintf("/%t/%v/%v", m.To != nil, m.To, m.Linger)
+	}
+	return text
+}
 
 func read(t testing.TB, path string) []byte {
 	data, err := os.ReadFile(path)
@@ -156,7 +175,7 @@ func (p *pool) change(abort []*slots.Message, add ...*slots.Message) error {
 	}
 	err := p.Commit(ids, add)
 	if err == nil && len(abort) > 0 {
-		p.held = slices.DeleteFunc(slices.Clone(p.held), func(m *slots.Message) bool { return p.places[m.ID] == nil })
+		p.held = slices.DeleteFunc(slices.Clone(p.held), func(m *slots.Message) bool { return slices.Contains(abort, m) })
 	}
 	if err == nil {
 		p.held = append(p.held, add...)
@@ -164,12 +183,15 @@ func (p *pool) change(abort []*slots.Message, add ...*slots.Message) error {
 	return err
 }
 
-// churn aborts about a third of the messages and adds a few, in one commit.
+// churn aborts about a third of the messages and adds a few, in one commit. Some
+// of those are the same with other terms.
 func (p *pool) churn(random *rand.Rand) error {
 	var abort, add []*slots.Message
 	for _, m := range p.held {
 		if random.IntN(3) == 0 {
-			abort = append(abort, m)
+			if abort = append(abort, m); random.IntN(3) == 0 {
+				add = append(add, withTerms(m, random.IntN(20)-1, 1+slots.Time(random.Uint32())))
+			}
 		}
 	}
 	for range random.IntN(5) {

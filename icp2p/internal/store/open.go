@@ -59,7 +59,7 @@ func openFile(path string, owner Owner) (medium, error) {
 
 // load closes the file if it fails.
 func load(path string, file medium, owner Owner, restore func(*slots.Message) error) (*Store, error) {
-	s := &Store{path: anchored(path), file: file, places: map[broadcast.ID][]span{}}
+	s := &Store{path: anchored(path), file: file, places: map[broadcast.ID][]span{}, tokens: map[broadcast.ID]broadcast.ID{}}
 	if err := s.load(owner, restore); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
@@ -92,7 +92,7 @@ func (s *Store) load(owner Owner, restore func(*slots.Message) error) (err error
 	}
 	s.space = newSpace(v.state.pages, 1)
 	for _, r := range v.records {
-		s.places[r.id] = r.place
+		s.keep(r.head, r.stamp.commit, r.place)
 		s.space.claim(r.place)
 	}
 	s.durable = v.state

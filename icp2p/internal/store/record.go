@@ -1,6 +1,7 @@
 package store
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"math"
 	"slices"
@@ -51,6 +52,15 @@ func headOf(m *slots.Message) head {
 }
 
 func (h head) plain() bool { return h.linger == 0 && h.addressees == everybody }
+
+// token is what a record that some commit wrote adds to the tally. One with terms
+// is not its ID, or a commit that changes only those would look done before it is.
+func (h head) token(commit uint64) broadcast.ID {
+	if h.plain() {
+		return h.id
+	}
+	return sha256.Sum256(order.AppendUint64(h.id[:], commit))
+}
 
 func (h head) bodyAt() int {
 	if h.plain() {

@@ -37,6 +37,7 @@ type Store struct {
 	durable state // as of the last commit that succeeded
 	space   space
 	places  map[broadcast.ID][]span
+	tokens  map[broadcast.ID]broadcast.ID // of the records whose token is not their ID
 
 	first   [pageBytes]byte // what the first page must hold
 	seen    fs.FileInfo     // the file as this store last left it

@@ -54,6 +54,19 @@ func TestSizesAtTheEdgesOfCellsAndPages(t *testing.T) {
 	wantContents(t, p.path, owner, p.list())
 }
 
+func TestTermsAtTheEdgesOfCells(t *testing.T) {
+	p := newPool(t)
+	for i, addressees := range []int{-1, 0, 1, 14, 15, 16, slots.MaxAddressees} {
+		label := strings.Repeat(fmt.Sprint(i), wire.MaxLabelBytes)
+		full := payloadBytes - labelAt - len(label) - termsBytes
+		for _, size := range []int{0, full - keyBytes, full - 1, full, full + 1, 9000} {
+			check(t, p.change(nil, withTerms(message(label, size), addressees, slots.MaxLinger)))
+		}
+	}
+	check(t, p.Close())
+	wantContents(t, p.path, owner, p.list())
+}
+
 func TestLargestBodies(t *testing.T) {
 	if os.Getenv("ICP2P_TEST_LARGE") == "" {
 		t.Skip("it takes 6 GB of disk and 3 GB of memory; set ICP2P_TEST_LARGE=1")

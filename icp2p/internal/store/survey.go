@@ -125,7 +125,7 @@ func (v *survey) complete() bool {
 			return false
 		}
 		ids[r.id] = true
-		sum.flip(r.id)
+		sum.flip(r.token(r.stamp.commit))
 	}
 	return sum == v.state.tally
 }

@@ -56,7 +56,7 @@ func TestEncodingIsFixed(t *testing.T) {
 		"hello":               {sampleHello.Append(nil), "0101090101" + "0163" + "020301" + "04ac0205"},
 		"frames of version 2": {encode(laterFrames...), "060102020302" + "01a602" + "06010200" + "0720" + "08ac02"},
 		"hello of version 2":  {Hello{Version: V2}.Append(nil), "0102000000"},
-		"hello of version 3":  {Hello{Offer: Offer{true, 300}}.Append(nil), "0103000000" + "01ac02"},
+		"hello of version 3":  {Hello{Version: V3, Offer: Offer{true, 300}}.Append(nil), "0103000000" + "01ac02"},
 		"frames of version 3": {encode(relayFrames...), "09" + sampleTagHex + "07" + "0a" + sampleTagHex + "ff"},
 		"header of parcels":   {(&Header{Client: 2, Parcels: true}).Append(nil), "020100"},
 		"plan": {samplePlan.Append(nil), "0044" + "01" + "26" + "010001008060" + strings.Repeat("00", 32) + "ac02" +

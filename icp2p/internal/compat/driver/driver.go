@@ -55,6 +55,7 @@ const (
 	Broadcast               // add it to the validated pool
 	Relay                   // the same, with the body that was received
 	Abort                   // remove it from there
+	Discard                 // remove it from the unvalidated pool
 )
 
 // A Command is answered with a State on the standard output.
@@ -137,6 +138,8 @@ func (d *driver) obey(c Command) (err error) {
 		}
 	case Abort:
 		err = d.client.Abort(icp2p.IDOf(m))
+	case Discard:
+		err = d.client.Apply(icp2p.Changes{Discard: []icp2p.ID{icp2p.IDOf(m)}})
 	}
 	return err
 }

@@ -1,0 +1,58 @@
+package compat
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/slotcast/slotcast/icp2p"
+	"github.com/slotcast/slotcast/icp2p/internal/compat/driver"
+)
+
+// useWhatTheReleaseLacks has a node in this process use the newer calls on two
+// members of a release.
+func useWhatTheReleaseLacks(t *testing.T, released version) {
+	hosts := newHosts(t, 3)
+	own := hosts[0]
+	node, err := icp2p.Start(icp2p.Config{
+		Key: own.private, Conn: own.conn, Members: []icp2p.Member{hosts[1].Member, hosts[2].Member},
+		Clients: []icp2p.ClientConfig{{Name: driver.Client, PerSender: true, Requests: &icp2p.Requests{}}},
+	})
+	check(t, err)
+	defer node.Close()
+	client := node.Client(driver.Client)
+	addressee, bystander := hosts[1].start(t, released, oneClient, own.Member), hosts[2].start(t, released, oneClient, own.Member)
+	check(t, node.WaitForPeers(within(t)))
+
+	if _, err := client.Request(within(t), addressee.Key, nil); !errors.Is(err, icp2p.ErrNoRequests) {
+		t.Errorf("a request gave %v", err)
+	}
+
+	send := func(m driver.Message, to ...icp2p.Key) {
+		add := icp2p.Message{Label: []byte(m.Label), Body: m.Body(), Push: m.Push, To: to}
+		check(t, client.Apply(icp2p.Changes{Add: []icp2p.Message{add}, Resend: true}))
+	}
+	private, public := everyKind("private")[:6], driver.Message{Label: "public", Size: 10}
+	for _, m := range private {
+		send(m, addressee.Key)
+	}
+	send(public)
+	addressee.awaitPool(own.Key, append(private, public))
+	bystander.awaitPool(own.Key, []driver.Message{public})
+
+	for range 10 {
+		bystander.do(driver.Discard, public)
+		send(public)
+		bystander.awaitPool(own.Key, []driver.Message{public})
+	}
+
+	voters := map[icp2p.Key]bool{}
+	for _, voter := range []*process{addressee, bystander} {
+		voter.do(driver.Broadcast, public)
+		d, err := client.Receive(within(t))
+		check(t, err)
+		voters[d.From] = true
+	}
+	if len(voters) != 2 {
+		t.Errorf("two equal votes came from %v", voters)
+	}
+}
