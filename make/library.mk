@@ -1,10 +1,12 @@
 FUZZTIME ?= 10m
+FIRST ?= 1
+SEEDS ?= 10000
 
 .PHONY: simulate simulate-links fuzz bench-go
 
-simulate: ## Run 10,000 seeds of the simulations of the slot tables and of relaying
-	go test ./icp2p/internal/slots -run Simulation -seeds 10000
-	go test ./icp2p/internal/relay -run Simulation -seeds 10000
+simulate: ## Run SEEDS (10,000) seeds, from FIRST (1), of the simulations of the slot tables and of relaying
+	go test ./icp2p/internal/slots -v -timeout 0 -run Simulation -first $(FIRST) -seeds $(SEEDS)
+	go test ./icp2p/internal/relay -v -timeout 0 -run Simulation -first $(FIRST) -seeds $(SEEDS)
 
 simulate-links: ## Run the real stack over 300 seeds of random links, in virtual time
 	go test ./icp2p -run RandomLinks -seeds 300 -timeout 30m

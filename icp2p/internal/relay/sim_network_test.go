@@ -23,6 +23,8 @@ type end struct {
 
 	// These are set by the hooks. An end that is not woken sends nothing.
 	hasFrames, hasParcels bool
+
+	flooded bool // it has sent more asks than the other end keeps
 }
 
 func (s *sim) connect(a, b *simNode) {
@@ -32,14 +34,15 @@ func (s *sim) connect(a, b *simNode) {
 	s.cut(a, b)
 	there, back := &end{node: a, to: b}, &end{node: b, to: a}
 	there.other, back.other = back, there
+	version := min(a.version, b.version)
 	for _, e := range []*end{there, back} {
 		n, wake := e.node, func() { e.hasFrames = true }
 		if n.mirrors[e.to] == nil {
 			n.mirrors[e.to] = n.inbox.AddPeer(e.to.key())
 		}
-		e.session = n.mirrors[e.to].Connect(wire.V4, 0, wake)
-		e.feed = n.outbox.Connect(e.to.key(), wire.V4, slots.Bookmark{}, slots.FeedHooks{Updates: wake, Bodies: func(slots.Lane) {}})
-		if wake(); !a.abstains && !b.abstains {
+		e.session = n.mirrors[e.to].Connect(version, e.to.boots, wake)
+		e.feed = n.outbox.Connect(e.to.key(), version, slots.Bookmark{}, slots.FeedHooks{Updates: wake, Bodies: func(slots.Lane) {}})
+		if wake(); !a.abstains && !b.abstains && version >= wire.V3 {
 			e.peer = n.hub.Connect(Link{
 				Key: e.to.key(), Uplink: e.to.uplink, Feed: e.feed, Session: e.session,
 				Status: func() (Time, bool) { return simTick, true }, Asks: wake, Parcels: func() { e.hasParcels = true },
@@ -110,10 +113,13 @@ func (s *sim) flush() {
 	}
 }
 
-func (*sim) writeFrame(e *end) bool {
+func (s *sim) writeFrame(e *end) bool {
 	var f wire.Frame
 	if e.hasFrames = e.hasFrames && (e.session.NextRequest(&f) || e.peer != nil && e.peer.NextAsk(&f) || e.feed.Next(&f)); e.hasFrames {
 		e.frames = append(e.frames, f)
+	}
+	if f.Kind == wire.Advert {
+		s.checkAdvert(e, &f)
 	}
 	return e.hasFrames
 }
@@ -123,15 +129,16 @@ func (s *sim) writeParcel(e *end) bool {
 	if e.hasParcels = e.hasParcels && e.peer.NextParcel(&parcel, s.now); !e.hasParcels {
 		return false
 	}
-	if parcel.Plan == nil {
-		s.checkPiece(e.node, parcel.Tag)
-	}
+	s.checkParcel(e, &parcel)
 	e.parcels = append(e.parcels, s.pervert(e, parcel)...)
 	return true
 }
 
-func (*sim) writeRun(e *end) bool {
+func (s *sim) writeRun(e *end) bool {
 	run, ok := e.feed.NextRun(0, func() {})
+	if ok {
+		s.checkAdvert(e, &run.Header.Advert)
+	}
 	if ok && e.node.vice == honest {
 		e.runs = append(e.runs, run)
 	}
@@ -232,8 +239,14 @@ func (s *sim) pervert(e *end, parcel wire.Parcel) []wire.Parcel {
 		}
 		return parcels
 	case e.node.vice == abuses && coin:
-		for i := range s.random.IntN(maxAsks / 8) {
-			e.frames = append(e.frames, wire.Frame{Kind: wire.Ask, Tag: parcel.Tag, Stripe: uint8(i)}, wire.Frame{Kind: wire.Ask, Tag: wire.Tag{byte(s.random.Int())}, Stripe: uint8(i)})
+		// One flood fills the queue, and a few asks then keep it overflowing.
+		count := s.random.IntN(3)
+		if !e.flooded {
+			count, e.flooded = maxAsks, true
+		}
+		for range count {
+			i := s.random.IntN(maxAsks / 8)
+			e.frames = append(e.frames, wire.Frame{Kind: wire.Ask, Tag: parcel.Tag, Stripe: uint8(i % 12)}, wire.Frame{Kind: wire.Ask, Tag: wire.Tag{byte(s.random.Int()), byte(s.random.Int())}, Stripe: uint8(i)})
 		}
 	}
 	return []wire.Parcel{parcel}

@@ -2,21 +2,17 @@ package relay
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/seeds"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
-)
-
-var (
-	seeds    = flag.Uint64("seeds", 30, "how many seeds TestSimulation runs")
-	onlySeed = flag.Uint64("seed", 0, "the one seed that TestSimulation replays")
 )
 
 const (
@@ -41,7 +37,6 @@ var universe = func() (all [8]*slots.Message) {
 // A sim is a group in which everything happens in a random order.
 type sim struct {
 	t      *testing.T
-	seed   uint64
 	random *rand.Rand
 	limits wire.Limits
 	now    Time
@@ -50,41 +45,56 @@ type sim struct {
 }
 
 type simNode struct {
-	index    int
-	vice     vice
-	abstains bool // from relaying
-	uplink   int64
-	outbox   *slots.Outbox
-	inbox    *slots.Inbox
-	hub      *Hub
-	mirrors  map[*simNode]*slots.Mirror
+	index     int
+	vice      vice
+	abstains  bool // from relaying
+	perSender bool
+	version   wire.Version
+	boots     uint64
+	uplink    int64
+	outbox    *slots.Outbox
+	inbox     *slots.Inbox
+	hub       *Hub
+	mirrors   map[*simNode]*slots.Mirror
 
-	refuses, wasWanted, broadcast, handled [len(universe)]bool
+	refuses, wasWanted, broadcast [len(universe)]bool
+	// holdsFor has a bit for each node that a message is held for, going by the
+	// client's calls.
+	holdsFor [len(universe)]uint64
+	handled  map[broadcast.ID]bool
 }
 
-func (n *simNode) key() broadcast.Key { return broadcast.Key{byte(n.index)} }
+// key is not zero, since that would leave a name the same as its ID.
+func (n *simNode) key() broadcast.Key { return broadcast.Key{byte(n.index), 1} }
+
+// nameOf returns the ID under which n delivers a sender's message.
+func (n *simNode) nameOf(m *slots.Message, sender *simNode) broadcast.ID {
+	id := m.ID
+	if n.perSender {
+		id[0], id[1] = id[0]^byte(sender.index), id[1]^1
+	}
+	return id
+}
+
+func (n *simNode) holds(i byte, peer *simNode) bool { return n.holdsFor[i]>>peer.index&1 != 0 }
 
 func TestSimulation(t *testing.T) {
-	first, last := uint64(1), *seeds
-	if *onlySeed != 0 {
-		first, last = *onlySeed, *onlySeed
-	}
 	var seen Stats
-	for seed := first; seed <= last; seed++ {
+	count := seeds.Each(t, "./icp2p/internal/relay", 30, func(seed uint64) {
 		for _, n := range simulate(t, seed) {
 			stats := n.hub.Stats()
 			seen.RelayedBytes, seen.Fallbacks = seen.RelayedBytes+stats.RelayedBytes, seen.Fallbacks+stats.Fallbacks
 			seen.Late, seen.Corrupt = seen.Late+stats.Late, seen.Corrupt+stats.Corrupt
 		}
-	}
-	if last-first >= 10 && min(seen.RelayedBytes, seen.Late, seen.Corrupt, seen.Fallbacks) == 0 {
+	})
+	if count > 10 && min(seen.RelayedBytes, seen.Late, seen.Corrupt, seen.Fallbacks) == 0 {
 		t.Errorf("the seeds have left something untried: %+v", seen)
 	}
 }
 
 func (s *sim) fail(problem string) {
 	s.t.Helper()
-	s.t.Fatalf("%s\nreplay with: go test ./icp2p/internal/relay -run Simulation -seed %d", problem, s.seed)
+	s.t.Fatal(problem)
 }
 
 func pick[T *simNode | *end | *slots.Message](s *sim, from []T) T {
@@ -93,10 +103,10 @@ func pick[T *simNode | *end | *slots.Message](s *sim, from []T) T {
 
 // newSim returns a connected group, in which the last members are Byzantine.
 func newSim(t *testing.T, seed uint64, size, byzantine int) *sim {
-	s := &sim{t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 2)), now: time.Second}
+	s := &sim{t: t, random: rand.New(rand.NewPCG(seed, 2)), now: time.Second}
 	s.limits = wire.Limits{Slots: 1 + s.random.IntN(4), MessageBytes: longestBody, Bytes: longestBody * []int64{1, 2, 100}[s.random.IntN(3)]}
 	for i := range size {
-		n := &simNode{index: i}
+		n := &simNode{index: i, version: wire.V4}
 		if s.nodes = append(s.nodes, n); i >= size-byzantine {
 			n.vice = 1 + vice(s.random.IntN(int(vices-1)))
 		}
@@ -107,15 +117,15 @@ func newSim(t *testing.T, seed uint64, size, byzantine int) *sim {
 }
 
 func simulate(t *testing.T, seed uint64) (honest []*simNode) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			t.Logf("replay with -seed %d", seed)
-			panic(cause)
-		}
-	}()
 	size := 6 + int(seed%3)
 	byzantine := []int{0, 1, 2, 2, size - 2}[seed%5]
 	s := newSim(t, seed, size, byzantine)
+	for _, n := range s.nodes {
+		if s.random.IntN(3) == 0 {
+			s.crash(n) // so that not all members are alike
+		}
+	}
+	s.connectAll()
 	for range safetySteps {
 		s.step()
 		s.checkSafety()
@@ -126,9 +136,19 @@ func simulate(t *testing.T, seed uint64) (honest []*simNode) {
 	return honest
 }
 
+// crash restarts a node, with other settings and perhaps another version.
+func (s *sim) crash(n *simNode) {
+	for _, other := range s.nodes {
+		s.cut(n, other)
+	}
+	n.perSender, n.version = s.random.IntN(2) == 0, min(wire.V2+wire.Version(s.random.IntN(6)), wire.V4)
+	s.boot(n)
+}
+
 // boot starts a node, with the validated pool that it had before.
 func (s *sim) boot(n *simNode) {
 	old := n.outbox
+	n.boots++
 	if n.outbox = slots.NewOutbox(s.limits); old != nil {
 		for m := range old.All() {
 			_ = n.outbox.Add(m) // It fitted before.
@@ -136,7 +156,10 @@ func (s *sim) boot(n *simNode) {
 		n.abstains, n.uplink = s.random.IntN(8) == 0, simRate*s.random.Int64N(20)/10
 	}
 	n.inbox = slots.NewInbox(s.limits, slots.InboxHooks{Holds: n.outbox.Holds, PoolChanged: func() {}, Questions: func() {}})
-	n.hub, n.mirrors, n.handled = NewHub(n.key(), s.limits, n.outbox, n.inbox), map[*simNode]*slots.Mirror{}, [len(universe)]bool{}
+	n.hub, n.mirrors, n.handled = NewHub(n.key(), s.limits, n.outbox, n.inbox), map[*simNode]*slots.Mirror{}, map[broadcast.ID]bool{}
+	if n.perSender {
+		n.inbox.TellSendersApart()
+	}
 }
 
 func (s *sim) connectAll() {
@@ -161,37 +184,73 @@ func (s *sim) step() {
 		s.flush()
 	case action < 150:
 		s.tick(Time(s.random.IntN(5)) * simTick)
-	case action < 162:
+	case action < 160:
 		s.add(n, m)
+	case action < 166:
+		s.edit(n, m)
 	case action < 180:
-		n.hub.Abort(m.ID)
+		s.abort(n, m)
 	case action < 186:
 		n.refuses[i] = !n.refuses[i]
 	case action < 190:
-		n.inbox.Discard(m.ID)
-		n.handled[i] = true
+		n.inbox.Discard(n.nameOf(m, other))
+		n.handled[n.nameOf(m, other)] = true
 	case action < 194:
-		n.inbox.Refetch(m.ID)
-		n.handled[i] = false
+		n.inbox.Refetch(n.nameOf(m, other))
+		n.handled[n.nameOf(m, other)] = false
 	case action < 196:
 		s.cut(n, other)
 	case action < 199:
 		s.connectAll()
 	default:
-		for _, other := range s.nodes {
-			s.cut(n, other)
-		}
-		s.boot(n)
+		s.crash(n)
 	}
 }
 
 func (s *sim) add(n *simNode, m *slots.Message) (detour bool) {
+	isNew := !n.outbox.Holds(m.ID)
 	detour, err := n.hub.Add(m, s.now, simRate)
-	if err == nil {
+	if err == nil && isNew {
 		n.inbox.Discard(m.ID)
-		n.broadcast[m.Label[0]] = true
+		n.broadcast[m.Label[0]], n.holdsFor[m.Label[0]] = true, math.MaxUint64
 	}
 	return detour
+}
+
+func (s *sim) abort(n *simNode, m *slots.Message) {
+	n.hub.Abort(m.ID)
+	n.holdsFor[m.Label[0]] = 0
+}
+
+// edit adds m for some of the nodes, as a client does. If n holds it already,
+// that widens its audience, narrows it, or sends it anew.
+func (s *sim) edit(n *simNode, m *slots.Message) {
+	e := slots.Edit{Add: []slots.Message{*m}, Resend: s.random.IntN(2) == 0}
+	audience := n.holdsFor[m.Label[0]]
+	if s.random.IntN(3) == 0 {
+		e.Abort, audience = []broadcast.ID{m.ID}, 0
+	}
+	e.Add[0].To = []broadcast.Key{}
+	for _, other := range s.nodes {
+		if s.random.IntN(2) == 0 {
+			e.Add[0].To, audience = append(e.Add[0].To, other.key()), audience|1<<other.index
+		}
+	}
+	draft := n.outbox.Draft()
+	if draft.Try(&e) != nil {
+		return
+	}
+	net := draft.Net()
+	for _, id := range net.Abort {
+		n.hub.Abort(id)
+	}
+	for _, revised := range net.Revise {
+		n.outbox.Revise(revised)
+	}
+	for _, added := range net.Add {
+		s.add(n, added)
+	}
+	n.holdsFor[m.Label[0]] = audience
 }
 
 // tick also has the bouncers answer, and the plans that are due published.
@@ -234,9 +293,11 @@ func (s *sim) missing(honest []*simNode) string {
 	for _, receiver := range honest {
 		pool := receiver.inbox.Pool()
 		for _, sender := range honest {
-			for m := range sender.outbox.All() {
-				if i := m.Label[0]; !receiver.refuses[i] && !receiver.handled[i] && !receiver.broadcast[i] &&
-					!slices.ContainsFunc(pool, func(d broadcast.Delivery) bool { return d.ID == m.ID }) {
+			for _, m := range universe {
+				i, name := m.Label[0], receiver.nameOf(m, sender)
+				done := receiver.handled[name] || receiver.broadcast[i] && !receiver.perSender
+				if sender != receiver && sender.holds(i, receiver) && !receiver.refuses[i] && !done &&
+					!slices.ContainsFunc(pool, func(d broadcast.Delivery) bool { return d.ID == name }) {
 					return fmt.Sprintf("node %d lacks message %d of node %d", receiver.index, i, sender.index)
 				}
 			}
@@ -273,10 +334,24 @@ func (s *sim) checkSafety() {
 	}
 }
 
-// checkPiece fails if a node sends a piece of a body that it knows to be aborted.
-func (s *sim) checkPiece(n *simNode, tag wire.Tag) {
-	b := n.hub.blocks[tag]
-	if b.sender == nil && !n.outbox.Holds(b.plan.Advert.ID()) || b.sender != nil && !n.inbox.Knows(b.plan.Advert.ID()) {
+// checkAdvert fails if a node speaks of a message that it has aborted, or to a
+// peer that it is not addressed to.
+func (s *sim) checkAdvert(e *end, advert *wire.Frame) {
+	if i := advert.Label[0]; !e.node.holds(i, e.to) {
+		s.fail(fmt.Sprintf("secrecy: node %d tells node %d of message %d, which it does not hold for it", e.node.index, e.to.index, i))
+	}
+}
+
+// checkParcel also fails if a relay passes on a body that it knows to be aborted.
+func (s *sim) checkParcel(e *end, parcel *wire.Parcel) {
+	if parcel.Plan != nil {
+		s.checkAdvert(e, &parcel.Plan.Advert)
+		return
+	}
+	n, b := e.node, e.node.hub.blocks[parcel.Tag]
+	if b.sender == nil {
+		s.checkAdvert(e, &b.plan.Advert)
+	} else if !n.inbox.Knows(n.nameOf(universe[b.plan.Advert.Label[0]], s.nodes[b.sender.Key[0]])) {
 		s.fail(fmt.Sprintf("node %d sends a piece after the abort", n.index))
 	}
 }
@@ -284,7 +359,7 @@ func (s *sim) checkPiece(n *simNode, tag wire.Tag) {
 func (s *sim) checkNothingLeaks(honest []*simNode) {
 	for _, n := range s.nodes {
 		for _, m := range universe {
-			n.hub.Abort(m.ID)
+			s.abort(n, m)
 		}
 	}
 	s.flush()

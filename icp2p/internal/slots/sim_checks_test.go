@@ -7,12 +7,13 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-// checkSafety checks G2 and G3 on every honest node.
+// checkSafety checks G2 and G3 on every honest node that may have changed.
 func (s *sim) checkSafety() {
 	for _, n := range s.nodes {
-		if n.byzantine {
+		if n.byzantine || !n.touched {
 			continue
 		}
+		n.touched = false
 		pool := n.inbox.Pool()
 		if len(pool) != n.inbox.Pooled() {
 			s.fail(fmt.Sprintf("node %d lists %d messages in a pool of %d", n.index, len(pool), n.inbox.Pooled()))
@@ -28,7 +29,7 @@ func (s *sim) checkSafety() {
 func (s *sim) checkDelivery(n *simNode, d broadcast.Delivery) {
 	i, from := d.Label[0], s.nodes[d.From[0]]
 	switch {
-	case len(d.Label) != 1 || d.ID != universe[i].ID || len(d.Body) != len(universe[i].Body):
+	case len(d.Label) != 1 || d.ID != n.nameOf(universe[i], from) || len(d.Body) != len(universe[i].Body):
 		s.fail(fmt.Sprintf("G2: node %d got a message that is not its ID's", n.index))
 	case !from.byzantine && !from.broadcast[i]:
 		s.fail(fmt.Sprintf("G2: node %d got message %d from node %d, which never sent it", n.index, i, from.index))
@@ -41,13 +42,28 @@ func (s *sim) checkDelivery(n *simNode, d broadcast.Delivery) {
 	}
 }
 
+// checkUpdate fails if a peer is told of a message that is aborted or is not
+// addressed to it, or of the deletion of one that it was never told of.
+func (s *sim) checkUpdate(p *pipe, f *wire.Frame) {
+	switch f.Kind {
+	case wire.Advert, wire.Push:
+		if p.told |= 1 << f.Slot; !p.from.ledger[f.Label[0]].to.has(p.to) {
+			s.fail(fmt.Sprintf("secrecy: node %d tells node %d of message %d, which it does not hold for it", p.from.index, p.to.index, f.Label[0]))
+		}
+	case wire.Delete:
+		if p.told>>f.Slot&1 == 0 {
+			s.fail(fmt.Sprintf("secrecy: node %d tells node %d that slot %d was in use", p.from.index, p.to.index, f.Slot))
+		}
+	}
+}
+
 func (s *sim) checkOutbox(n *simNode) {
 	o := n.outbox
 	if int(o.size) > s.limits.Slots || o.Bytes() > s.limits.Bytes {
 		s.fail(fmt.Sprintf("G3: node %d sends from %d slots of %d bytes", n.index, int(o.size), o.Bytes()))
 	}
 	for _, f := range o.feeds {
-		if max(f.dirty.len(), f.resync.waiting.len(), len(f.needs), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > int(o.size) {
+		if max(f.dirty.len(), f.deletions.len(), f.resync.waiting.len(), len(f.needs), f.lanes[0].waiting.len(), f.lanes[1].waiting.len()) > int(o.size) {
 			s.fail(fmt.Sprintf("G3: node %d has a slot in a queue twice", n.index))
 		}
 	}
@@ -55,9 +71,13 @@ func (s *sim) checkOutbox(n *simNode) {
 
 // checkInbox counts what an inbox holds, without trusting its own counters.
 func (s *sim) checkInbox(n *simNode) {
-	var claims, covered, reading [8]int64
+	var claims, covered, reading [maxNodes]int64
 	var bodies, budgets int64
-	for _, e := range entries(n.inbox) {
+	for _, cell := range n.inbox.entries.cells {
+		e := cell.value
+		if e == nil {
+			continue
+		}
 		if e.claims == nil {
 			s.fail(fmt.Sprintf("G3: node %d keeps a message that nobody claims", n.index))
 		}
@@ -75,6 +95,9 @@ func (s *sim) checkInbox(n *simNode) {
 		}
 	}
 	for _, p := range s.pipes {
+		if p.to != n {
+			continue
+		}
 		for _, st := range p.streams {
 			if st.all != nil && p.session.mirror == n.mirrors[p.from] {
 				reading[p.from.index] += int64(st.Header.Advert.Size)
@@ -96,34 +119,36 @@ func (s *sim) checkInbox(n *simNode) {
 	}
 }
 
-// checkNothingLeaks checks that quiet mirrors equal their tables, and that
-// nothing is left when everything has been aborted.
-func (s *sim) checkNothingLeaks(honest []*simNode) {
-	compare := func() {
-		for _, n := range honest {
-			for _, peer := range honest {
-				if m := n.mirrors[peer]; m != nil && (m.Claims() != peer.outbox.Len() || m.ChargedBytes() != peer.outbox.Bytes()) {
-					s.fail(fmt.Sprintf("node %d mirrors %d messages of %d bytes, but node %d has %d of %d",
-						n.index, m.Claims(), m.ChargedBytes(), peer.index, peer.outbox.Len(), peer.outbox.Bytes()))
+// checkMirrors checks that quiet mirrors equal what their peers hold for them.
+func (s *sim) checkMirrors(honest []*simNode) {
+	for _, n := range honest {
+		for _, peer := range honest {
+			count, bytes := 0, int64(0)
+			for i, h := range peer.ledger {
+				if h.to.has(n) {
+					count, bytes = count+1, bytes+int64(len(universe[i].Body))
 				}
+			}
+			if m := n.mirrors[peer]; m != nil && (m.Claims() != count || m.ChargedBytes() != bytes) {
+				s.fail(fmt.Sprintf("node %d mirrors %d messages of %d bytes, but node %d has %d of %d for it",
+					n.index, m.Claims(), m.ChargedBytes(), peer.index, count, bytes))
 			}
 		}
 	}
-	compare()
+}
+
+// checkNothingLeaks checks that nothing is left when everything has been aborted.
+func (s *sim) checkNothingLeaks(honest []*simNode) {
 	for _, n := range honest {
 		for _, m := range universe {
-			n.outbox.Abort(m.ID)
-		}
-		for _, liar := range s.nodes[len(honest):] {
-			n.mirrors[liar].Remove()
-			s.cut(n, liar)
+			s.abort(n, m)
 		}
 	}
 	s.flush()
-	compare()
+	s.checkMirrors(honest)
 	for _, n := range honest {
 		in := n.inbox
-		if in.entries.len()+len(in.timers)+openClaims(in)+in.Pooled() > 0 || in.stats.PooledBytes != 0 {
+		if in.entries.len()+len(in.timers)+openClaims(in)+in.Pooled() > 0 || in.stats.PooledBytes != 0 || n.outbox.Bytes() != 0 {
 			s.fail(fmt.Sprintf("node %d is left with %d entries and %+v", n.index, in.entries.len(), in.stats))
 		}
 		for _, m := range in.mirrors {

@@ -20,6 +20,8 @@ type pipe struct {
 	dead     bool
 	speaks   wire.Version
 	version  uint64 // of a Byzantine sender
+	boots    uint64 // of the sender
+	told     uint32 // a bit for each slot that the sender has said is occupied
 
 	// awake is set by the hooks. A sender that is not woken sends nothing.
 	awake     bool
@@ -54,7 +56,7 @@ func (s *sim) connect(a, b *simNode) {
 	there, back := &pipe{from: a, to: b, awake: true}, &pipe{from: b, to: a, awake: true}
 	there.back, back.back = back, there
 	for _, p := range []*pipe{there, back} {
-		if p.speaks = min(a.version, b.version); !p.from.byzantine {
+		if p.speaks, p.boots = min(a.version, b.version), p.from.boots; !p.from.byzantine {
 			p.feed = p.from.outbox.Connect(p.to.key(), p.speaks, p.from.bookmarks[p.to], FeedHooks{
 				Updates: func() { p.awake = true },
 				Bodies:  func(lane Lane) { p.laneAwake[lane] = true },
@@ -70,11 +72,14 @@ func (s *sim) connect(a, b *simNode) {
 // cut ends the connection between two nodes. A receiver may not notice until
 // the next one replaces it.
 func (s *sim) cut(a, b *simNode) {
+	a.touched, b.touched = true, true
 	for _, p := range s.pipes {
 		if p.dead || (p.from != a || p.to != b) && (p.from != b || p.to != a) {
 			continue
 		}
-		p.dead = true
+		if p.dead = true; p.to.version < wire.V4 {
+			p.to.forget(p.from)
+		}
 		p.frames = p.frames[:s.random.IntN(len(p.frames)+1)]
 		if p.feed != nil {
 			p.from.bookmarks[p.to] = p.from.outbox.Disconnect(p.feed)
@@ -88,6 +93,7 @@ func (s *sim) cut(a, b *simNode) {
 
 // move makes a little progress on a pipe.
 func (s *sim) move(p *pipe) {
+	p.from.touched, p.to.touched = true, true
 	switch action := s.random.IntN(3); {
 	case action == 0 && p.from.byzantine:
 		s.misbehave(p)
@@ -137,15 +143,18 @@ func (s *sim) write(p *pipe, most int) {
 			p.frames = append(p.frames, f)
 		}
 		if p.feed.Next(&f) {
+			s.checkUpdate(p, &f)
 			p.frames, p.awake = append(p.frames, f), true
 		}
 	}
 	for lane := range Lane(Lanes) {
-		if st := new(stream); p.laneAwake[lane] {
-			st.Run, p.laneAwake[lane] = p.feed.NextRun(lane, func() { st.broken = true })
-			if p.laneAwake[lane] {
-				p.streams = append(p.streams, st)
-			}
+		if !p.laneAwake[lane] {
+			continue
+		}
+		st := new(stream)
+		if st.Run, p.laneAwake[lane] = p.feed.NextRun(lane, func() { st.broken = true }); p.laneAwake[lane] {
+			s.checkUpdate(p, &st.Header.Advert)
+			p.streams = append(p.streams, st)
 		}
 	}
 }
@@ -169,7 +178,7 @@ func (s *sim) read(p *pipe) {
 		s.punish(p, errors.New("a frame of a later version"))
 	case p.to.byzantine:
 	case f.Kind != wire.Want && f.Kind != wire.Need:
-		s.punish(p, p.session.Apply(&f, idOf(&f)))
+		s.punish(p, s.hear(p, &f, func(id broadcast.ID) error { return p.session.Apply(&f, id) }))
 	case !p.dead:
 		s.punish(p, p.back.feed.Request(&f))
 	}
@@ -186,7 +195,11 @@ func (s *sim) advance(p *pipe, st *stream) {
 		err = s.join(st)
 	case st.transfer == nil && (!st.broken || s.random.IntN(2) == 0):
 		st.rest = st.Header.Pieces()
-		if st.transfer, err = p.session.BeginBody(&st.Header, idOf(&st.Header.Advert), func() { st.broken = true }); st.transfer != nil {
+		err = s.hear(p, &st.Header.Advert, func(id broadcast.ID) (err error) {
+			st.transfer, err = p.session.BeginBody(&st.Header, id, func() { st.broken = true })
+			return err
+		})
+		if st.transfer != nil {
 			return
 		}
 	case st.transfer == nil:
@@ -260,7 +273,7 @@ func (s *sim) misbehave(p *pipe) {
 	case 2:
 		f = wire.Frame{Kind: wire.Delete, Slot: slot, Version: version}
 	case 3:
-		f = wire.Frame{Kind: wire.Want, Slot: slot, Version: 1 + s.random.Uint64N(p.to.outbox.version+1)}
+		f = wire.Frame{Kind: wire.Want, Slot: slot, Version: s.guessVersion(p.to, slot)}
 	case 4:
 		f = wire.Frame{Kind: wire.Synced}
 	case 5:
@@ -275,9 +288,17 @@ func (s *sim) misbehave(p *pipe) {
 		p.streams, p.from.supplied[m.Label[0]] = append(p.streams, st), p.from.supplied[m.Label[0]] || !st.spoilt
 		return
 	case 9:
-		f = wire.Frame{Kind: wire.Need, Slot: slot, Version: 1 + s.random.Uint64N(p.to.outbox.version+1), Spans: []wire.Span{s.someOf(m)}[s.random.IntN(2):]}
+		f = wire.Frame{Kind: wire.Need, Slot: slot, Version: s.guessVersion(p.to, slot), Spans: []wire.Span{s.someOf(m)}[s.random.IntN(2):]}
 	}
 	p.frames = append(p.frames, f)
+}
+
+// guessVersion is often right, even about a slot that the guesser was not told of.
+func (s *sim) guessVersion(n *simNode, slot uint32) uint64 {
+	if held := n.outbox.slots.peek(slot); held != nil && held.used && s.oneIn(2) {
+		return held.version
+	}
+	return 1 + s.random.Uint64N(n.outbox.version+1)
 }
 
 func (s *sim) someOf(m *Message) wire.Span {

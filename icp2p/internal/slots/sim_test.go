@@ -1,7 +1,6 @@
 package slots
 
 import (
-	"flag"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -9,15 +8,13 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/seeds"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-var (
-	seeds    = flag.Uint64("seeds", 150, "how many seeds TestSimulation runs")
-	onlySeed = flag.Uint64("seed", 0, "the one seed that TestSimulation replays")
-)
-
 const (
+	messages    = 24
+	maxNodes    = 6
 	safetySteps = 1200
 	simTick     = 200 * time.Millisecond
 )
@@ -26,7 +23,7 @@ const (
 // duplicates and re-additions are common, and has every size that takes a path
 // of its own. A message's label is its index.
 var universe = func() (all []*Message) {
-	for i := range 24 {
+	for i := range messages {
 		size := []int{0, 100, 2000, wire.PieceBytes + 1, InlineBytes + 1, mediumBytes + 1}[i%6]
 		all = append(all, hashed(broadcast.Message{Label: []byte{byte(i)}, Body: make([]byte, size), Push: i%12 < 6}))
 	}
@@ -36,7 +33,6 @@ var universe = func() (all []*Message) {
 // A sim is a group in which everything happens in a random order.
 type sim struct {
 	t      *testing.T
-	seed   uint64
 	random *rand.Rand
 	limits wire.Limits
 	now    Time
@@ -55,44 +51,51 @@ type simNode struct {
 	inbox     *Inbox
 	mirrors   map[*simNode]*Mirror // of those that it counts as members
 	questions []Question           // with the bouncer
-	refuses   [24]bool             // the bouncer's state
-	wasWanted [24]bool
-	broadcast [24]bool // at any time
-	supplied  [24]bool // a Byzantine node has sent some of the body
-	handled   [24]bool // received, discarded or validated, since the last crash
-	hoards    bool     // it leaves messages in the pool
+	refuses   [messages]bool       // the bouncer's state
+	wasWanted [messages]bool
+	broadcast [messages]bool // at any time
+	supplied  [messages]bool // a Byzantine node has sent some of the body
+	hoards    bool           // it leaves messages in the pool
+	perSender bool
+	ledger    ledger
+	touched   bool // since its last check
+
+	// By sender, and since the last crash:
+	handled [maxNodes][messages]bool // received or discarded
+	of      [maxNodes]memory
 }
 
-func (n *simNode) key() broadcast.Key { return broadcast.Key{byte(n.index)} }
+// key is not zero, since that would leave a name the same as its ID.
+func (n *simNode) key() broadcast.Key { return broadcast.Key{byte(n.index), 1} }
+
+// nameOf returns the ID under which n delivers a sender's message.
+func (n *simNode) nameOf(m *Message, sender *simNode) broadcast.ID {
+	id := m.ID
+	if n.perSender {
+		id[0], id[1] = id[0]^byte(sender.index), id[1]^1
+	}
+	return id
+}
 
 func TestSimulation(t *testing.T) {
-	first, last := uint64(1), *seeds
-	if *onlySeed != 0 {
-		first, last = *onlySeed, *onlySeed
-	}
-	for seed := first; seed <= last; seed++ {
-		simulate(t, seed)
-	}
+	seeds.Each(t, "./icp2p/internal/slots", 150, func(seed uint64) { simulate(t, seed) })
 }
 
 func (s *sim) fail(problem string) {
 	s.t.Helper()
-	s.t.Fatalf("%s\nreplay with: go test ./icp2p/internal/slots -run Simulation -seed %d", problem, s.seed)
+	s.t.Fatal(problem)
 }
 
+func (s *sim) oneIn(n int) bool { return s.random.IntN(n) == 0 }
+
 func simulate(t *testing.T, seed uint64) {
-	s := &sim{t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 1))}
-	defer func() {
-		if cause := recover(); cause != nil {
-			t.Logf("replay with -seed %d", seed)
-			panic(cause)
-		}
-	}()
+	s := &sim{t: t, random: rand.New(rand.NewPCG(seed, 1))}
 	s.limits = wire.Limits{Slots: 2 + s.random.IntN(12), MessageBytes: mediumBytes + 1}
 	s.limits.Bytes = int64(s.limits.MessageBytes) * []int64{1, 1, 2, 20}[s.random.IntN(4)]
 	honest, byzantine := 2+s.random.IntN(3), s.random.IntN(3)
 	for i := range honest + byzantine {
-		n := &simNode{index: i, byzantine: i >= honest, hoards: s.random.IntN(2) == 0, version: min(wire.V1+wire.Version(s.random.IntN(4)), wire.V2)}
+		n := &simNode{index: i, byzantine: i >= honest, hoards: s.oneIn(3), perSender: s.oneIn(4)}
+		n.version = min(wire.V1+wire.Version(s.random.IntN(7)), wire.V4)
 		s.nodes = append(s.nodes, n)
 	}
 	for _, n := range s.nodes[:honest] {
@@ -104,7 +107,31 @@ func simulate(t *testing.T, seed uint64) {
 		s.checkSafety()
 	}
 	s.converge(s.nodes[:honest], s.nodes[honest:])
+	s.checkMirrors(s.nodes[:honest])
+	s.expel(s.nodes[:honest], s.nodes[honest:])
+	s.checkNothingComesTwice(s.nodes[:honest])
 	s.checkNothingLeaks(s.nodes[:honest])
+}
+
+func (s *sim) crash(n *simNode) {
+	for _, other := range s.nodes {
+		s.cut(n, other)
+		other.forget(n)
+		n.forget(other)
+	}
+	// What was on its way to the old process must not count as heard by the new.
+	s.pipes = slices.DeleteFunc(s.pipes, func(p *pipe) bool { return p.to == n })
+	s.boot(n)
+}
+
+// expel removes the Byzantine members for good.
+func (s *sim) expel(honest, byzantine []*simNode) {
+	for _, n := range honest {
+		for _, liar := range byzantine {
+			n.mirrors[liar].Remove()
+			s.cut(n, liar)
+		}
+	}
 }
 
 // boot starts a node, with the validated pool that it had before.
@@ -121,7 +148,10 @@ func (s *sim) boot(n *simNode) {
 	if n.index%2 == 0 {
 		hooks.Questions = func() {}
 	}
-	n.inbox, n.mirrors, n.questions, n.handled = NewInbox(s.limits, hooks), map[*simNode]*Mirror{}, nil, [24]bool{}
+	n.inbox, n.mirrors, n.questions, n.handled = NewInbox(s.limits, hooks), map[*simNode]*Mirror{}, nil, [maxNodes][messages]bool{}
+	if n.perSender {
+		n.inbox.TellSendersApart()
+	}
 	n.bookmarks = map[*simNode]Bookmark{}
 	n.inbox.Tick(s.now)
 	for _, other := range s.nodes {
@@ -145,6 +175,7 @@ func pick[T *simNode | *pipe | *stream | *Message](s *sim, from []T) T {
 // step lets one thing happen.
 func (s *sim) step() {
 	n, other, m := pick(s, s.nodes), pick(s, s.nodes), pick(s, universe)
+	n.touched = true
 	switch action := s.random.IntN(200); {
 	case action < 115 && len(s.pipes) > 0:
 		s.move(pick(s, s.pipes))
@@ -155,10 +186,12 @@ func (s *sim) step() {
 	case action < 128:
 		s.tick(Time(s.random.IntN(10)) * simTick)
 	case n.byzantine:
-	case action < 153:
+	case action < 145:
 		s.add(n, m)
+	case action < 157:
+		s.abort(n, m)
 	case action < 171:
-		n.outbox.Abort(m.ID)
+		s.edit(n)
 	case action < 184:
 		s.judge(n)
 	case action < 188:
@@ -166,19 +199,16 @@ func (s *sim) step() {
 	case action < 194 && !n.hoards:
 		if d, ok := n.inbox.Take(); ok {
 			s.checkDelivery(n, d)
-			n.handled[d.Label[0]] = true
+			n.handle(d.Label[0], s.nodes[d.From[0]], true)
 		}
 	case action < 195:
-		n.inbox.Discard(m.ID)
-		n.handled[m.Label[0]] = true
+		n.inbox.Discard(n.nameOf(m, other))
+		n.handle(m.Label[0], other, true)
 	case action < 198:
-		n.inbox.Refetch(m.ID)
-		n.handled[m.Label[0]] = false
+		n.inbox.Refetch(n.nameOf(m, other))
+		n.handle(m.Label[0], other, false)
 	case action < 199:
-		for _, other := range s.nodes {
-			s.cut(n, other)
-		}
-		s.boot(n)
+		s.crash(n)
 	case n.mirrors[other] != nil:
 		n.mirrors[other].Remove() // before the cut, so that its updates still arrive
 		delete(n.mirrors, other)
@@ -188,18 +218,12 @@ func (s *sim) step() {
 	}
 }
 
-func (s *sim) add(n *simNode, m *Message) {
-	if n.outbox.Add(m) == nil {
-		n.inbox.Discard(m.ID)
-		n.broadcast[m.Label[0]] = true
-	}
-}
-
 func (s *sim) tick(d Time) {
 	s.now += d
 	for _, n := range s.nodes {
 		if !n.byzantine {
 			n.inbox.Tick(s.now)
+			n.touched = true
 		}
 	}
 }
@@ -240,7 +264,7 @@ func (s *sim) converge(honest, byzantine []*simNode) {
 			s.fail("G1 and G4: " + missing)
 		}
 		for _, n := range honest {
-			n.outbox.Abort(churn.ID)
+			s.abort(n, churn)
 			s.add(n, churn)
 			s.judge(n)
 			if len(byzantine) > 0 && s.random.IntN(20) == 0 {
@@ -259,10 +283,12 @@ func (s *sim) missing(honest []*simNode, churn *Message) string {
 	for _, receiver := range honest {
 		pool := receiver.inbox.Pool()
 		for _, sender := range honest {
-			for m := range sender.outbox.All() {
-				i := m.Label[0]
-				if m.ID != churn.ID && !receiver.refuses[i] && !receiver.handled[i] && !receiver.broadcast[i] &&
-					!slices.ContainsFunc(pool, func(d broadcast.Delivery) bool { return d.ID == m.ID }) {
+			for i, h := range sender.ledger {
+				done := receiver.handled[sender.index][i] && !receiver.of[sender.index].again[i] || receiver.broadcast[i] && !receiver.perSender
+				if sender == receiver || !h.to.has(receiver) || universe[i] == churn || receiver.refuses[i] || done {
+					continue
+				}
+				if name := receiver.nameOf(universe[i], sender); !slices.ContainsFunc(pool, func(d broadcast.Delivery) bool { return d.ID == name }) {
 					return fmt.Sprintf("node %d lacks message %d of node %d", receiver.index, i, sender.index)
 				}
 			}
