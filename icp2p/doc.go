@@ -31,12 +31,18 @@
 // # Using it
 //
 // [Start] a [Node] with a key, the members of the group and one or more
-// clients. Then use each [Client] in one of two ways: call [Client.Broadcast],
-// [Client.Abort] and [Client.Receive], or hand [Client.Drive] a state machine
-// that reads the pools and returns [Changes].
+// clients. Then use each [Client] in one of two ways: call [Client.Broadcast]
+// and [Client.Apply] and read [Client.Deliveries], or hand [Client.Drive] a state
+// machine that reads the pools and returns [Changes].
 //
-// The client's one duty is to abort: a pool that is full refuses more.
+// A consensus engine has three duties:
 //
-// The repository's docs/library.md is the guide, and docs/guarantees.md states
-// the guarantees with their assumptions.
+//   - It aborts what is obsolete, since a full pool refuses more. But it leaves
+//     its last votes time to arrive: see [Changes.AbortAfter].
+//   - It fetches what was aborted while it was away, with [Client.Request].
+//   - After a restart it reads [Client.Validated] before it signs anything.
+//
+// The repository's docs/library.md is a tutorial, and docs/guarantees.md states
+// the guarantees with their assumptions. Package icp2ptest runs a group in
+// virtual time.
 package icp2p

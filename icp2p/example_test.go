@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"strconv"
+	"time"
 
 	"github.com/slotcast/slotcast/icp2p"
 )
@@ -68,30 +69,55 @@ func ExampleClientConfig_bouncer() {
 	// Output: height 7, 100000 bytes, <nil>
 }
 
-// A client as a state machine: it answers each request, and so empties its
-// unvalidated pool.
+// A client as a state machine, which relays all that it receives.
 func ExampleClient_Drive() {
-	a, b := pair(icp2p.ClientConfig{Name: "echo"})
+	a, b := pair(icp2p.ClientConfig{Name: "gossip"})
+	defer a.Close()
+	defer b.Close()
+	if _, err := a.Client("gossip").Broadcast(icp2p.Message{Body: []byte("news")}); err != nil {
+		log.Fatal(err)
+	}
+
+	ctx, stop := context.WithCancel(context.Background())
+	client := b.Client("gossip")
+	valid := func(d icp2p.Delivery) bool { return len(d.Body) > 0 }
+	obsolete := func(m icp2p.Message) bool {
+		fmt.Printf("relayed %s\n", m.Body)
+		stop()
+		return true
+	}
+	err := client.Drive(ctx, func() (changes icp2p.Changes) {
+		changes.AbortIf = obsolete
+		for d := range client.Unvalidated() {
+			if valid(d) {
+				changes.Add = append(changes.Add, icp2p.Message{Label: d.Label, Body: d.Body})
+			} else {
+				changes.Discard = append(changes.Discard, d.ID)
+			}
+		}
+		changes.Refused = func(m icp2p.Message, err error) { log.Printf("%x has to wait: %v", m.Label, err) }
+		return changes
+	})
+	fmt.Println(err)
+	// Output:
+	// relayed news
+	// context canceled
+}
+
+// A request goes to one member, whose handler knows who asks.
+func ExampleClient_Request() {
+	greet := func(_ context.Context, _ icp2p.Key, name []byte) ([]byte, error) {
+		return fmt.Appendf(nil, "hello, %s", name), nil
+	}
+	a, b := pair(icp2p.ClientConfig{Name: "greeter", Requests: &icp2p.Requests{Handler: greet}})
 	defer a.Close()
 	defer b.Close()
 
-	server := b.Client("echo")
-	go func() {
-		_ = server.Drive(context.Background(), func() (changes icp2p.Changes) { // until b is closed
-			for request := range server.Unvalidated() {
-				changes.Discard = append(changes.Discard, request.ID)
-				changes.Add = append(changes.Add, icp2p.Message{Label: []byte("echo"), Body: request.Body})
-			}
-			return changes
-		})
-	}()
-
-	if _, err := a.Client("echo").Broadcast(icp2p.Message{Body: []byte("hello")}); err != nil {
-		log.Fatal(err)
-	}
-	reply, err := a.Client("echo").Receive(context.Background())
-	fmt.Printf("%s %s %v\n", reply.Label, reply.Body, err)
-	// Output: echo hello <nil>
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	answer, err := a.Client("greeter").Request(ctx, a.Peers()[0].Key, []byte("world"))
+	fmt.Printf("%s %v\n", answer, err)
+	// Output: hello, world <nil>
 }
 
 // Only the number of peers counts, so a group can be sized before it has
