@@ -53,14 +53,13 @@ func (b *bouncer) remind() {
 }
 
 func (b *bouncer) run() {
-	ticker := time.NewTicker(reconsiderInterval)
-	defer ticker.Stop()
-	var rested <-chan time.Time
+	var rested, routine <-chan time.Time
 	for size := 1; ; {
 		select {
 		case <-b.client.done:
 			return
-		case <-ticker.C:
+		case <-routine:
+			routine = nil
 			b.routine.Store(true)
 		case <-rested:
 		case <-b.wake:
@@ -71,6 +70,9 @@ func (b *bouncer) run() {
 		if size = 1; b.now()-began < batchTime {
 			size = min(1+2*len(questions), maxQuestions)
 		}
+		if routine == nil && b.undecided() {
+			routine = time.After(reconsiderInterval)
+		}
 		if rested = nil; owed && next <= began {
 			b.wake.raise()
 		} else if owed {
@@ -80,6 +82,12 @@ func (b *bouncer) run() {
 }
 
 func (b *bouncer) now() slots.Time { return b.client.now() }
+
+func (b *bouncer) undecided() bool {
+	b.client.mu.Lock()
+	defer b.client.mu.Unlock()
+	return b.client.inbox.Undecided()
+}
 
 func (b *bouncer) questions(size int) []slots.Question {
 	c := b.client
@@ -106,8 +114,8 @@ func (b *bouncer) ask(questions []slots.Question) (next slots.Time, owed bool) {
 			answers[i] = answer{b.wants(Advert{ID: q.ID, Label: q.Label, Size: q.Size}), b.now()}
 		}
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	for i, a := range answers {
 		c.inbox.Answer(questions[i], a.want, began, a.ended)
 		began = a.ended

@@ -129,7 +129,7 @@ func (c *Client) editInMemory(edit *slots.Edit) error {
 // enact makes the changes of a draft. The caller holds the lock.
 func (c *Client) enact(net slots.Outcome) {
 	for _, id := range net.Abort {
-		c.relaying.hub.Abort(id)
+		c.abort(id)
 	}
 	for _, m := range net.Revise {
 		c.outbox.Revise(m)

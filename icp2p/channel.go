@@ -45,8 +45,8 @@ type channel struct {
 func (c *Client) connect(l *link, theirs wire.Client) *channel {
 	ch := &channel{client: c, link: l, wake: newSignal()}
 	ch.connectCalls(theirs.Calls)
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	if c.mirrors[l.Peer] == nil {
 		c.mirrors[l.Peer] = c.inbox.AddPeer(l.Peer)
 	}
@@ -65,8 +65,8 @@ func (c *Client) connect(l *link, theirs wire.Client) *channel {
 func (ch *channel) close() {
 	c := ch.client
 	ch.calls.Close()
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	if ch.session.Close(); ch.relay != nil {
 		ch.relay.Close()
 		ch.relay = nil
@@ -79,8 +79,8 @@ func (ch *channel) close() {
 
 // forgetAllBut drops the mirrors of former members, whose channels are closed.
 func (c *Client) forgetAllBut(peers []Member) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	for key := range c.bookmarks {
 		if slices.ContainsFunc(peers, func(m Member) bool { return m.Key == key }) {
 			continue
@@ -92,17 +92,4 @@ func (c *Client) forgetAllBut(peers []Member) {
 		delete(c.bookmarks, key)
 		c.calls.Forget(key)
 	}
-}
-
-func (c *Client) tick(now slots.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.inbox.Tick(now)
-	c.relaying.tick()
-	for _, ch := range c.channels {
-		if ch.feed.Lag() > 0 {
-			ch.wake.raise()
-		}
-	}
-	c.Wake()
 }

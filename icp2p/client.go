@@ -45,7 +45,7 @@ type Client struct {
 	bookmarks       map[Key]slots.Bookmark // of every peer that has had a channel closed
 	updatesSent     uint64
 	updatesReceived uint64
-	closed          bool
+	ticking, closed bool
 }
 
 var _ broadcast.Broadcaster = (*Client)(nil)
@@ -93,8 +93,6 @@ func newClient(n *Node, index int, resolved wire.Client, config ClientConfig) (*
 	c.expiry.watchAll()
 	return c, nil
 }
-
-func (c *Client) now() slots.Time { return time.Since(c.start) }
 
 func (c *Client) restore(m *slots.Message) error {
 	if m.Due = m.Linger; len(m.Body) > c.config.Send.MessageBytes || c.outbox.Add(m) != nil {
@@ -144,7 +142,7 @@ func (c *Client) Abort(id ID) error {
 		return c.refusals.count(c.commit(&slots.Edit{Abort: []ID{id}}, nil))
 	}
 	return c.locked(func() error {
-		c.relaying.hub.Abort(id)
+		c.abort(id)
 		return nil
 	})
 }

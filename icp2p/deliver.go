@@ -68,8 +68,8 @@ func (c *Client) startDeliveries() <-chan Delivery {
 // then like a new one: the bouncer is asked, and only if that wants it is it
 // downloaded and delivered. The result says whether any peer still advertises it.
 func (c *Client) Redeliver(id ID) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	return !c.closed && c.inbox.Refetch(id)
 }
 

@@ -3,6 +3,7 @@ package icp2p
 import (
 	"context"
 	"errors"
+	"time"
 )
 
 // Drive is the paper's update manager. It calls drive at once, whenever the
@@ -19,6 +20,8 @@ func (c *Client) Drive(ctx context.Context, drive func() Changes) error {
 		return errors.New("icp2p: the client is being driven already")
 	}
 	defer c.driven.Store(false)
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
 	for {
 		select {
 		case <-c.done:
@@ -43,6 +46,7 @@ func (c *Client) Drive(ctx context.Context, drive func() Changes) error {
 		select {
 		case <-c.poolChanged:
 		case <-c.wake:
+		case <-ticker.C:
 		case <-c.done:
 		case <-ctx.Done():
 		}

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"net"
 	"sync"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -15,11 +14,6 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/uplink"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
-
-// tickInterval paces all that a node does without an event: the paper's call
-// of drive(), download turns, deletions that found no packet to share, and the
-// watch for silent links.
-const tickInterval = 200 * time.Millisecond
 
 // A Node is one member's end of a group: a socket, a connection to each peer,
 // and the clients that share them. Its methods are safe for concurrent use.
@@ -35,9 +29,8 @@ type Node struct {
 	registry   prometheus.Registerer // nil unless the metrics are registered
 	rejections *prometheus.CounterVec
 
-	ctx     context.Context
-	cancel  context.CancelFunc
-	ticking sync.WaitGroup
+	ctx    context.Context
+	cancel context.CancelFunc
 
 	membership sync.Mutex // held while the group changes, and to close
 
@@ -111,7 +104,6 @@ func (n *Node) start(config Config) error {
 		n.registry = config.Metrics
 	}
 	n.setPeers(peers)
-	n.ticking.Go(n.tick)
 	return nil
 }
 
@@ -129,23 +121,6 @@ func (n *Node) listen(config Config, peers []Member) (err error) {
 }
 
 func (n *Node) rejected(reason wire.Reason) { n.rejections.WithLabelValues(string(reason)).Inc() }
-
-func (n *Node) tick() {
-	ticker := time.NewTicker(tickInterval)
-	defer ticker.Stop()
-	for start := time.Now(); ; {
-		select {
-		case <-n.ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		now := time.Now()
-		n.transport.Watch(now)
-		for _, c := range n.clients {
-			c.tick(now.Sub(start))
-		}
-	}
-}
 
 // Client returns the client of that name in Config.Clients, or nil.
 func (n *Node) Client(name string) *Client {
@@ -169,7 +144,6 @@ func (n *Node) Close() error {
 		return nil
 	}
 	n.cancel()
-	n.ticking.Wait()
 	if n.registry != nil {
 		n.registry.Unregister(collector{n})
 	}

@@ -74,8 +74,8 @@ func (ch *channel) readParcels(stream *transport.Stream) error {
 
 func (ch *channel) applyParcel(parcel *wire.Parcel) error {
 	c := ch.client
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	if ch.relay == nil {
 		return nil
 	}

@@ -31,8 +31,8 @@ func (ch *channel) readUpdates(stream *transport.Stream) error {
 
 func (ch *channel) apply(frames []wire.Frame, ids []ID) error {
 	c := ch.client
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	ch.session.Expect(frames, ids)
 	c.outbox.Expect(ids)
 	for i := 0; i < len(frames) && !ch.closed; i++ {
@@ -67,12 +67,12 @@ func (ch *channel) readBody(from *bodyStream, header *wire.Header) error {
 	}
 	c, id := ch.client, header.Advert.ID()
 	cancel := func() { from.stream.CancelRead(0) }
-	c.mu.Lock()
+	c.lock()
 	if c.updatesReceived++; ch.relay != nil {
 		ch.relay.SendsLarge(header.Advert.Size, c.relaying.now())
 	}
 	transfer, err := ch.session.BeginBody(header, id, cancel)
-	c.mu.Unlock()
+	c.unlock()
 	if transfer == nil {
 		cancel()
 		return err
@@ -92,9 +92,9 @@ func (ch *channel) readBody(from *bodyStream, header *wire.Header) error {
 		}
 		return ch.join(transfer, all, &header.Advert)
 	}
-	c.mu.Lock()
+	c.lock()
 	transfer.End(nil, err == nil)
-	c.mu.Unlock()
+	c.unlock()
 	return err
 }
 
@@ -103,8 +103,8 @@ func (ch *channel) join(transfer *slots.Transfer, all []wire.Piece, advert *wire
 	ch.joining.Lock()
 	defer ch.joining.Unlock()
 	body, err := wire.Join(all, advert)
-	ch.client.mu.Lock()
-	defer ch.client.mu.Unlock()
+	ch.client.lock()
+	defer ch.client.unlock()
 	transfer.End(body, err == nil)
 	return err
 }

@@ -43,6 +43,7 @@ func (r *relaying) add(m *slots.Message) error {
 	if len(m.Body) < relay.MinBodyBytes {
 		return r.client.outbox.Add(m)
 	}
+	r.tick() // An idle hub has not forgiven its suspects.
 	detour, err := r.hub.Add(m, r.now(), r.uplink.Rate())
 	if detour {
 		r.wakeIn(0)
@@ -79,18 +80,18 @@ func (r *relaying) wakeIn(wait time.Duration) {
 
 // wake publishes the plans that are due, and ticks. It takes the lock.
 func (r *relaying) wake() {
-	mu := &r.client.mu
-	mu.Lock()
-	defer mu.Unlock()
+	c := r.client
+	c.lock()
+	defer c.unlock()
 	for r.armed = false; !r.planning; r.planning = false {
 		draft := r.hub.NextDraft(r.now(), r.uplink.Rate())
 		if draft == nil {
 			break
 		}
 		r.planning = true
-		mu.Unlock()
+		c.unlock()
 		draft.Hash()
-		mu.Lock()
+		c.lock()
 		r.hub.Publish(draft)
 	}
 	r.tick()

@@ -35,8 +35,8 @@ func (ch *channel) writeUpdates() error {
 // fill takes requests and updates by turns, so that neither starves the other.
 func (ch *channel) fill(batch []byte) []byte {
 	c := ch.client
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.lock()
+	defer c.unlock()
 	var frame wire.Frame
 	for more := !ch.closed; more && len(batch) < batchBytes; {
 		if more = ch.session.NextRequest(&frame); more {

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/slotcast/slotcast/icp2p"
 )
 
 func TestPeersTellsSilentFromLive(t *testing.T) {
@@ -16,7 +18,7 @@ func TestPeersTellsSilentFromLive(t *testing.T) {
 			}
 		}
 		g.setCut(a, b, true)
-		time.Sleep(3 * time.Second)
+		time.Sleep(6 * time.Second)
 		p := n.Peers()[0]
 		if wantError(t, p.Err, "silent"); p.Connected || !p.Silent || !n.warned("silent") {
 			t.Errorf("a peer that is cut off is %+v, and the log has\n%s", p, n.logbook)
@@ -98,6 +100,20 @@ func TestWaitForPeersEndsWithItsContextUnderChurn(t *testing.T) {
 		start := time.Now()
 		if wantError(t, n.WaitForPeers(within(t, 300*time.Millisecond)), "deadline exceeded"); time.Since(start) != 300*time.Millisecond {
 			t.Errorf("it returned after %v", time.Since(start))
+		}
+	})
+}
+
+func TestIdleNodesOnlyPing(t *testing.T) {
+	simulate(t, 2, func(t *testing.T, g *group) {
+		n := g.startAll(icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return true }})
+		check(t, n[0].Abort(n[0].send(message("m", 10))))
+		time.Sleep(time.Minute)
+		before := g.offered(0, 1)
+		time.Sleep(time.Minute)
+		// A ping and an acknowledgement have at most 60 bytes together.
+		if sent := g.offered(0, 1) - before; sent == 0 || sent > 12*60 {
+			t.Errorf("an idle node sent %d bytes in a minute", sent)
 		}
 	})
 }

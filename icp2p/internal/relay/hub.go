@@ -114,21 +114,22 @@ func (p *Peer) answers() bool {
 	return answers
 }
 
+// Holding reports whether the Hub has any part of another sender's body.
+func (h *Hub) Holding() bool { return h.stats.HeldBytes > 0 }
+
 // Tick acts on the passing of time, and on what has changed in the tables. Call
-// it several times a second, every TickInterval while it reports that it is busy,
-// and after the bouncer has answered.
+// it several times a second while the Hub is Holding, every TickInterval while it
+// reports that it is busy, before Add, and after the bouncer has answered.
 func (h *Hub) Tick(now Time) (busy bool) {
-	halve := now-h.halvedAt >= usageHalfLife
+	halvings := (now - h.halvedAt) / usageHalfLife
 	for _, p := range h.peers {
 		for _, b := range slices.Backward(p.blocks) { // A block may drop itself.
 			b.review(now)
 			busy = busy || b.fetching && !b.fellBack
 		}
-		if halve {
-			p.usedBytes /= 2
-		}
+		p.usedBytes >>= halvings
 	}
-	if halve {
+	if halvings > 0 {
 		h.halvedAt = now
 		h.forgive(now)
 	}

@@ -1,6 +1,7 @@
 package slots
 
 import (
+	"slices"
 	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
@@ -71,7 +72,12 @@ func (in *Inbox) Reconsider(urgent bool) {
 	}
 }
 
-// OpenQuestions appends up to n of those messages. The clock is that of Answer.
+// Undecided reports whether there are any such messages.
+func (in *Inbox) Undecided() bool {
+	return slices.ContainsFunc(in.mirrors, func(m *Mirror) bool { return m.open.Len() > 0 })
+}
+
+// OpenQuestions appends up to n of them. The clock is that of Answer.
 func (in *Inbox) OpenQuestions(dst []Question, n int, now Time) []Question {
 	for _, m := range in.mirrors {
 		if m.passOwed && m.restedAt <= now {

@@ -59,6 +59,9 @@ func NewInbox(limits wire.Limits, hooks InboxHooks) *Inbox {
 // Stats returns the current figures.
 func (in *Inbox) Stats() Stats { return in.stats }
 
+// Waiting reports whether some turn can run out, and so needs a Tick.
+func (in *Inbox) Waiting() bool { return len(in.timers) > 0 }
+
 // Tick advances the clock, and passes on the turns that have run out. Turns
 // are as exact as the ticks are frequent.
 func (in *Inbox) Tick(now Time) {

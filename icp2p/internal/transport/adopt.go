@@ -47,6 +47,7 @@ func (p *peer) consider(link *Link) {
 	p.err.Store(nil)
 	p.transport.adopt(link)
 	p.link.Store(link)
+	p.watch(link)
 	p.log.Debug("connected", "address", link.Conn.RemoteAddr())
 	p.tasks.Go(func() {
 		p.refuse(link.Conn, p.transport.config.Serve(link))

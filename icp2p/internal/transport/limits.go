@@ -13,8 +13,9 @@ const (
 	// short, because a silent connection is replaced long before.
 	idleTimeout = 10 * time.Second
 	// keepAlivePeriod is how long a connection may be quiet before a ping. With
-	// pings even an end with nothing to send notices an outage, and dials.
-	keepAlivePeriod = 2 * time.Second
+	// pings even an end with nothing to send notices an outage, and dials. They are
+	// all that an idle node does, and quic-go allows no more than half of idleTimeout.
+	keepAlivePeriod = idleTimeout / 2
 	// minSilence is how long packets may go unanswered before a new
 	// connection is dialled beside the old one, unless three round trips take
 	// longer. QUIC's probes back off without limit, so after an outage a new
@@ -29,10 +30,12 @@ const (
 	lossyStumbles = 4
 	lossyWindow   = 30 * time.Second
 	lossyFactor   = 8
-	// A connection whose acknowledgements are overdue is pinged within
-	// prodInterval of each Watch, at most maxProds times: each takes a stream.
-	// With room in its congestion window it then resumes as soon as the path.
-	prodInterval = 200 * time.Millisecond
+	// A connection that waits for an acknowledgement is looked at after firstLook,
+	// and then once in lookInterval. While that is overdue, it is pinged between
+	// two looks, at most maxProds times: each takes a stream. With room in its
+	// congestion window it then resumes as soon as the path.
+	firstLook    = minSilence + lookInterval/2
+	lookInterval = 200 * time.Millisecond
 	maxProds     = 64
 	// A connection in trouble is closed after troubleRoundTrips, within these
 	// bounds, even if no other has come. What it has yet to send pins memory,

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -27,7 +28,8 @@ type Link struct {
 
 	since    time.Time
 	served   chan struct{} // closed when Config.Serve has returned
-	troubled bool          // as Watch last saw it
+	looking  sync.Mutex    // for the next two
+	troubled bool          // at the last look
 	prods    int           // since acknowledgements became overdue
 	hopeless atomic.Bool   // its trouble has lasted too long
 	// doubted is set while the peer may yet turn this node away as a twin.

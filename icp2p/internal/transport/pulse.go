@@ -28,7 +28,9 @@ type pulse struct {
 	hole               blackHole
 	stumbles           stumbles
 
-	// check sets these, and packets clear them. No packet reads the clock.
+	lookout lookout
+
+	// While an acknowledgement is owed: since when none has come, and no packet.
 	unacked, unheard time.Time
 	trouble          error
 	troubledSince    time.Time
@@ -82,10 +84,17 @@ func (p *pulse) packetSent(number qlog.PacketNumber, size int, frames []qlog.Fra
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.sent = number; asksForAck(size, frames) {
+		if !p.owed() {
+			p.unacked = time.Now()
+			p.unheard = p.unacked
+		}
 		p.asked = number
 		p.hole.sent(number, size)
+		p.mind(firstLook)
 	}
 }
+
+func (p *pulse) owed() bool { return p.asked > p.acked }
 
 // asksForAck leaves out the probes for a larger MTU or another path, which may
 // well be lost, and are not sent again.
@@ -107,7 +116,9 @@ func asksForAck(size int, frames []qlog.Frame) bool {
 func (p *pulse) packetReceived(frames []qlog.Frame) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.unheard = time.Time{}
+	if p.owed() {
+		p.unheard = time.Now()
+	}
 	for _, f := range frames {
 		switch frame := f.Frame.(type) {
 		case *qlog.AckFrame:
@@ -116,9 +127,11 @@ func (p *pulse) packetReceived(frames []qlog.Frame) {
 		case *qlog.ResetStreamFrame:
 			if frame.ErrorCode == resetForTwin {
 				p.toldOfTwin.Store(true)
+				p.mind(0)
 			}
 		}
 	}
+	p.mind(firstLook)
 }
 
 // acknowledged is all that ends trouble. After any other packet, what this end
@@ -126,7 +139,7 @@ func (p *pulse) packetReceived(frames []qlog.Frame) {
 func (p *pulse) acknowledged(ack *qlog.AckFrame) {
 	p.hole.acknowledged(ack)
 	if largest := ack.LargestAcked(); largest > p.acked {
-		p.acked, p.unacked = largest, time.Time{}
+		p.acked, p.unacked = largest, p.unheard
 		if !p.hole.found() {
 			p.trouble = nil
 		}

@@ -19,12 +19,13 @@ type finding struct {
 	lasted  time.Duration
 }
 
-// check is called on each Watch, and so measures time only as finely.
 func (p *pulse) check(now time.Time, rtt time.Duration) finding {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	owed := p.asked > p.acked
-	unacked, unheard := stopwatch(&p.unacked, owed, now), stopwatch(&p.unheard, owed, now)
+	var unacked, unheard time.Duration
+	if p.owed() {
+		unacked, unheard = now.Sub(p.unacked), now.Sub(p.unheard)
+	}
 	overdue := max(minSilence, 3*rtt)
 	patience := overdue
 	if p.stumbles.frequent(now) {
