@@ -66,7 +66,7 @@ type row struct {
 	targets func(*Row) []Target
 }
 
-var rows = append([]row{bulkRow, smallRow, lightRow, largeRow, mixedRow, stalledRow, groupRow, tableRow, diskRow}, blockRows...)
+var rows = append([]row{bulkRow, smallRow, lightRow, largeRow, mixedRow, stalledRow, groupRow, idleRow, tableRow, diskRow, durableRow}, blockRows...)
 
 // RowNames returns the rows in the order in which they are measured.
 func RowNames() []string {

@@ -41,10 +41,10 @@ func refused(t *testing.T, options Options) (*Results, []runner.Job) {
 }
 
 func TestEveryScenarioIsValidAndFailedRunsMeetNoTarget(t *testing.T) {
-	results, jobs := refused(t, Options{Rows: RowNames()[:7], Repeat: 1, AllBackends: true})
-	// Bulk, small with and without aborts, light, large with adverts, mixed, stalled or not, four sizes.
+	results, jobs := refused(t, Options{Rows: RowNames()[:8], Repeat: 1, AllBackends: true})
+	// Bulk, small with and without aborts, light, large with adverts, mixed, stalled or not, four sizes, idle.
 	all := len(scenario.Backends())
-	if want := all + (all + 1) + all + (all + 1) + all + 2*all + 4*all; len(jobs) != want {
+	if want := all + (all + 1) + all + (all + 1) + all + 2*all + 4*all + all; len(jobs) != want {
 		t.Errorf("%d jobs reached the runner, want %d: %v", len(jobs), want, results.Rows[0].Notes)
 	}
 	for _, row := range results.Rows {
@@ -66,16 +66,16 @@ func TestBackendsTakeTurnsWithPairedSeeds(t *testing.T) {
 func TestTargetsCompareMedians(t *testing.T) {
 	row := &Row{}
 	for backend, samples := range map[scenario.Backend][]float64{
-		scenario.ICP2P: {900, 11, 12}, scenario.QUICFloor: {9, 11}, scenario.GossipSubDirect: {12},
+		scenario.ICP2P: {900, 10, 11}, scenario.QUICFloor: {9, 11}, scenario.GossipSubDirect: {11},
 	} {
 		for _, sample := range samples {
 			row.record(string(backend), cpuPerByte.metric, sample, backend == scenario.GossipSubDirect)
 		}
 	}
 	got := bulkRow.targets(row)
-	if got[0].Value != 1.2 || got[0].Verdict != Met || got[0].Saturated ||
-		got[1].Value != 1 || got[1].Verdict != Missed || !got[1].Saturated || got[2].Verdict != NotMeasured {
-		t.Errorf("targets = %+v, want 1.2 met, 1 missed on a saturated host, and one not measured", got)
+	if got[0].Value != 1.1 || got[0].Verdict != Met || got[0].Saturated ||
+		got[1].Value != 1 || got[1].Verdict != Missed || !got[1].Saturated {
+		t.Errorf("targets = %+v, want 1.1 met, and 1 missed on a saturated host", got)
 	}
 }
 
@@ -113,7 +113,7 @@ func TestHighestHeldRate(t *testing.T) {
 
 func TestRowsInProcessMeasureSomething(t *testing.T) {
 	s := &session{Options: Options{Out: t.TempDir()}, row: &Row{}}
-	if err := errors.Join(s.measureTable(t.Context(), tableBatch, 2*tableBatch), s.measureDisk(t.Context(), 300)); err != nil {
+	if err := errors.Join(s.measureTable(t.Context(), tableBatch, 2*tableBatch), s.measureDisk(t.Context(), manyCallers, 300)); err != nil {
 		t.Fatal(err)
 	}
 	if sent, least := s.row.value(withSlots(tableBatch), reconnectBytes).number*1e3, float64(tableBatch*32); !(sent > least) {

@@ -3,7 +3,6 @@ package bench
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"sync/atomic"
@@ -15,9 +14,6 @@ import (
 )
 
 const (
-	diskMessageBytes = 2000
-	// diskCallers wait in Broadcast at once, which bounds a group commit.
-	diskCallers = 128
 	// A measurement ends after diskTime or diskMessages, whichever comes first.
 	diskTime     = 2 * time.Second
 	diskMessages = 100_000
@@ -26,13 +22,21 @@ const (
 	bareFile        = "bare write and sync"
 )
 
-var additions = metric{"durable additions", "/s"}
+// A diskLoad is so many callers that each wait in Broadcast, and so bound a
+// group commit, with messages of one size.
+type diskLoad struct{ callers, size int }
+
+var (
+	manyCallers = diskLoad{128, 2000}
+	oneVoter    = diskLoad{1, 200}
+	additions   = metric{"durable additions", "/s"}
+)
 
 var diskRow = row{
 	name: "disk",
-	work: fmt.Sprintf("a pool on disk, 2 kB from %d callers at once, one peer, in one process", diskCallers),
+	work: "a pool on disk, 2 kB from 128 callers at once, one peer, in one process",
 	measure: func(ctx context.Context, s *session) error {
-		return s.measureDisk(ctx, diskMessages)
+		return s.measureDisk(ctx, manyCallers, diskMessages)
 	},
 	targets: func(r *Row) []Target {
 		limit := min(wantedAdditions, r.value(bareFile, additions).number)
@@ -40,7 +44,19 @@ var diskRow = row{
 	},
 }
 
-func (s *session) measureDisk(ctx context.Context, messages int) (err error) {
+var durableRow = row{
+	name: "durable",
+	work: "a pool on disk, 200 B from one caller, one peer, in one process",
+	measure: func(ctx context.Context, s *session) error {
+		return s.measureDisk(ctx, oneVoter, diskMessages)
+	},
+	targets: func(r *Row) []Target {
+		slowdown := r.value(bareFile, additions).over(r.value(ours, additions))
+		return []Target{slowdown.atMost(2.5, "time for one vote, to a bare write and sync")}
+	},
+}
+
+func (s *session) measureDisk(ctx context.Context, load diskLoad, messages int) (err error) {
 	dir, err := os.MkdirTemp(s.Out, "disk")
 	if err != nil {
 		return err
@@ -50,14 +66,14 @@ func (s *session) measureDisk(ctx context.Context, messages int) (err error) {
 	defer cancel()
 
 	s.announce(ours)
-	rate, err := poolRate(ctx, filepath.Join(dir, "pool"), messages)
+	rate, err := load.poolRate(ctx, filepath.Join(dir, "pool"), messages)
 	if err != nil {
 		return err
 	}
 	s.row.record(ours, additions, rate, false)
 
 	s.announce(bareFile)
-	if rate, err = bareRate(filepath.Join(dir, "bare"), messages); err != nil {
+	if rate, err = load.bareRate(filepath.Join(dir, "bare"), messages); err != nil {
 		return err
 	}
 	s.row.record(bareFile, additions, rate, false)
@@ -65,8 +81,8 @@ func (s *session) measureDisk(ctx context.Context, messages int) (err error) {
 }
 
 // poolRate returns how many calls of Broadcast a second returned.
-func poolRate(ctx context.Context, path string, messages int) (rate float64, err error) {
-	p, err := newPair(ctx, icp2p.Limits{Slots: messages, Bytes: int64(messages) * diskMessageBytes}, path)
+func (l diskLoad) poolRate(ctx context.Context, path string, messages int) (rate float64, err error) {
+	p, err := newPair(ctx, icp2p.Limits{Slots: messages, Bytes: int64(messages * l.size)}, path)
 	if err != nil {
 		return 0, err
 	}
@@ -83,14 +99,14 @@ func poolRate(ctx context.Context, path string, messages int) (rate float64, err
 	var begun atomic.Int64
 	var callers errgroup.Group
 	start := time.Now()
-	for range diskCallers {
+	for range l.callers {
 		callers.Go(func() error {
 			for time.Since(start) < diskTime {
 				number := begun.Add(1)
 				if number > int64(messages) {
 					break
 				}
-				if _, err := p.sender.Broadcast(numbered(uint64(number), diskMessageBytes)); err != nil {
+				if _, err := p.sender.Broadcast(numbered(uint64(number), l.size)); err != nil {
 					return err
 				}
 			}
@@ -103,15 +119,15 @@ func poolRate(ctx context.Context, path string, messages int) (rate float64, err
 
 // bareRate is poolRate for a plain file that takes all callers' messages in one
 // append and one sync.
-func bareRate(path string, messages int) (rate float64, err error) {
+func (l diskLoad) bareRate(path string, messages int) (rate float64, err error) {
 	file, err := os.Create(path)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
-	batch := numbered(1, diskCallers*diskMessageBytes).Body
+	batch := numbered(1, l.callers*l.size).Body
 	written, start := 0, time.Now()
-	for ; written < messages && time.Since(start) < diskTime; written += diskCallers {
+	for ; written < messages && time.Since(start) < diskTime; written += l.callers {
 		if _, err := file.Write(batch); err != nil {
 			return 0, err
 		}

@@ -67,7 +67,7 @@ var smallRow = row{
 	targets: func(r *Row) []Target {
 		return []Target{
 			r.value(ours, heldRate).over(r.bestGossipSub(heldRate, math.Max)).atLeast(4, "rate held, to the best GossipSub profile's"),
-			r.ratio(floor, heldRate).atLeast(0.6, "rate held, to quic-floor's"),
+			r.ratio(floor, heldRate).atLeast(0.75, "rate held, to quic-floor's"),
 		}
 	},
 }

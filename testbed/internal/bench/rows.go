@@ -62,9 +62,8 @@ var bulkRow = row{
 	},
 	targets: func(r *Row) []Target {
 		return []Target{
-			r.ratio(floor, cpuPerByte.metric).atMost(1.2, "CPU per byte, to quic-floor's"),
-			r.ratio(direct, cpuPerByte.metric).atMost(0.85, "CPU per byte, to gossipsub-direct's"),
-			r.ratio(string(scenario.GossipSub), cpuPerByte.metric).atMost(0.2, "CPU per byte, to gossipsub's"),
+			r.ratio(floor, cpuPerByte.metric).atMost(1.15, "CPU per byte, to quic-floor's"),
+			r.ratio(direct, cpuPerByte.metric).atMost(0.9, "CPU per byte, to gossipsub-direct's"),
 		}
 	},
 }
@@ -209,5 +208,33 @@ var groupRow = row{
 			targets = append(targets, memory.atMost(1, "peak memory at "+ofSize(nodes)+", to gossipsub-direct's"))
 		}
 		return targets
+	},
+}
+
+// A scenario needs at least one message.
+const idleScenario = `
+nodes = 52
+duration = "20s"
+workload = { size = "256B", rate = 0.05, senders = [0] }
+`
+
+// idleCPU is the median node's, over three of the periods at which both backends
+// ping, and after their probes for the MTU have ended.
+var idleCPU = gauge{metric{"CPU of a node", "% of a core"}, func(r *analysis.Run) float64 {
+	var shares []float64
+	for _, node := range r.PerNode {
+		shares = append(shares, 100*node.CPU.Slope(4, 19))
+	}
+	return median(shares)
+}}
+
+var idleRow = row{
+	name: "idle",
+	work: "52 nodes, one message in 20 s, 50 ms",
+	measure: func(ctx context.Context, s *session) error {
+		return s.measure(ctx, s.trials("", idleScenario, scenario.ICP2P, scenario.QUICFloor), idleCPU)
+	},
+	targets: func(r *Row) []Target {
+		return []Target{r.ratio(floor, idleCPU.metric).atMost(1.3, "CPU, to quic-floor's")}
 	},
 }

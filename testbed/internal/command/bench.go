@@ -24,7 +24,7 @@ func newBenchCommand() *cobra.Command {
 		Short: "Measure icp2p's cost beside the other backends, against its targets",
 		Long: `Measure each row of the performance table, with the backends interleaved, and
 print medians, ratios and a verdict for each target. The same goes into
-` + bench.MarkdownFile + ` and ` + bench.JSONFile + `. Each repeat of the rows up to disk takes about nine
+` + bench.MarkdownFile + ` and ` + bench.JSONFile + `. Each repeat of the rows up to durable takes about ten
 minutes, and wants a host with nothing else to do.
 
 The rows from tuned on are about large blocks, and run in virtual time. Their
