@@ -71,7 +71,8 @@ func (c *Client) Apply(changes Changes) error {
 		return c.refusals.count(err)
 	}
 	for _, r := range refused {
-		changes.Refused(r.message, c.refusals.count(r.cause))
+		c.refusals.leftOut.Add(1)
+		changes.Refused(r.message, r.cause)
 	}
 	return nil
 }

@@ -154,7 +154,7 @@ func TestDriveGoesOnWhenPeersFillThePool(t *testing.T) {
 		})
 		wantError(t, err, "deadline exceeded")
 		// Four are left out in each of the four calls before the aborts.
-		if counted := n[0].metric("pool_refusals_total", "full"); len(relayed) != 12 || full != 16 || counted != 16 {
+		if counted := n[0].metric("left_out_total"); len(relayed) != 12 || full != 16 || int(counted) != full+calls || n[0].metric("pool_refusals_total") > 0 {
 			t.Errorf("%d messages were relayed, %d refused and %v counted", len(relayed), full, counted)
 		}
 	})

@@ -121,6 +121,7 @@ func (c *Client) Broadcast(m Message) (ID, error) {
 	default:
 		err = c.locked(func() error {
 			if c.outbox.Holds(hashed.ID) {
+				c.inbox.Discard(hashed.ID)
 				return c.editInMemory(&slots.Edit{Add: []slots.Message{hashed}})
 			}
 			return c.add(&hashed)

@@ -80,8 +80,11 @@ func ExampleClient_Drive() {
 
 	ctx, stop := context.WithCancel(context.Background())
 	client := b.Client("gossip")
-	valid := func(d icp2p.Delivery) bool { return len(d.Body) > 0 }
+	valid := func(m icp2p.Message) bool { return len(m.Body) > 0 }
 	obsolete := func(m icp2p.Message) bool {
+		if client.Usage().Slots == 0 {
+			return false
+		}
 		fmt.Printf("relayed %s\n", m.Body)
 		stop()
 		return true
@@ -89,8 +92,8 @@ func ExampleClient_Drive() {
 	err := client.Drive(ctx, func() (changes icp2p.Changes) {
 		changes.AbortIf = obsolete
 		for d := range client.Unvalidated() {
-			if valid(d) {
-				changes.Add = append(changes.Add, icp2p.Message{Label: d.Label, Body: d.Body})
+			if m := (icp2p.Message{Label: d.Label, Body: d.Body}); valid(m) && !obsolete(m) {
+				changes.Add = append(changes.Add, m)
 			} else {
 				changes.Discard = append(changes.Discard, d.ID)
 			}

@@ -66,6 +66,7 @@ func (c *Client) sample(s *samples) {
 	s.add(poolRefusals, float64(c.refusals.full.Load()), name, "full")
 	s.add(poolRefusals, float64(c.refusals.tooLarge.Load()), name, "too_large")
 	s.add(poolRefusals, float64(c.refusals.disk.Load()), name, "disk")
+	s.add(leftOut, float64(c.refusals.leftOut.Load()), name)
 	s.add(updates, float64(c.updatesSent), name, "sent")
 	s.add(updates, float64(c.updatesReceived), name, "received")
 	s.add(deliveries, float64(stats.Delivered), name)

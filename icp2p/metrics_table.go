@@ -17,6 +17,7 @@ const (
 	poolMessages
 	poolBytes
 	poolRefusals
+	leftOut
 	updates
 	deliveries
 	downloads
@@ -60,6 +61,7 @@ var metrics = [...]metric{
 	poolMessages:     gauge("pool_messages", "Messages in a pool. Each validated one takes a slot.", "client", "pool"),
 	poolBytes:        gauge("pool_bytes", "Size of the bodies in a pool.", "client", "pool"),
 	poolRefusals:     counter("pool_refusals_total", "Calls that failed to change the validated pool.", "client", "cause"),
+	leftOut:          counter("left_out_total", "Messages that did not fit, and were passed to Changes.Refused.", "client"),
 	updates:          counter("updates_total", "Slot updates, summed over peers.", "client", "direction"),
 	deliveries:       counter("deliveries_total", "Messages that entered the unvalidated pool.", "client"),
 	downloads:        counter("downloads_total", "Downloads that were requested, completed, failed or overdue.", "client", "event"),

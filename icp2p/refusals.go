@@ -6,7 +6,12 @@ import (
 )
 
 // refusals count the calls that could not change a validated pool, by cause.
-type refusals struct{ full, tooLarge, disk atomic.Uint64 }
+type refusals struct {
+	full, tooLarge, disk atomic.Uint64
+	// leftOut counts the messages passed to Changes.Refused. Peers can cause
+	// those, so they must not raise the alert that the others do.
+	leftOut atomic.Uint64
+}
 
 // count takes note of a call's result, and returns it.
 func (r *refusals) count(err error) error {

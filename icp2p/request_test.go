@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -77,7 +78,9 @@ func TestRequestsFailByName(t *testing.T) {
 		g.configure = func(_ int, c *icp2p.Config) { c.Logger = log.logger() }
 		asker := g.start(0, icp2p.ClientConfig{Requests: &icp2p.Requests{AnswerBytes: 100}})
 		server := g.start(1, icp2p.ClientConfig{Requests: &icp2p.Requests{RequestBytes: 10, Handler: func(_ context.Context, _ icp2p.Key, request []byte) ([]byte, error) {
-			if request[0] == 'e' {
+			if request[0] == 'n' {
+				return nil, (*fs.PathError)(nil)
+			} else if request[0] == 'e' {
 				return nil, errors.New("no such\nblock" + strings.Repeat("!", 5000))
 			}
 			return make([]byte, request[0]), nil
@@ -97,6 +100,7 @@ func TestRequestsFailByName(t *testing.T) {
 			{1, "f", icp2p.ErrTooLarge, "more than the 100 bytes"},
 			{1, "e", icp2p.ErrDeclined, `"no such\nblock!`},
 			{1, "", icp2p.ErrDeclined, "the handler panicked"},
+			{1, "n", icp2p.ErrDeclined, "the handler panicked"},
 			{2, "", icp2p.ErrNoRequests, "the peer's client has no Requests"},
 			{3, "", icp2p.ErrNoRequests, "no Handler"},
 			{4, "", icp2p.ErrNoRequests, `the peer has no client "test"`},

@@ -43,7 +43,10 @@ func (e *Engine) Run(ctx context.Context, next func() []byte) (err error) {
 	e.replay()
 	for err == nil {
 		select {
-		case d := <-e.client.Deliveries():
+		case d, open := <-e.client.Deliveries():
+			if !open {
+				return icp2p.ErrClosed
+			}
 			e.hear(d.From, d.Label, d.Body)
 		case <-ticks:
 			if e.self() == e.leader() && e.proposal == nil {

@@ -2,6 +2,7 @@ package tutorial_test
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -84,6 +85,31 @@ func TestMemberCatchesUp(t *testing.T) {
 		group.Run(3, c.member(3))
 		time.Sleep(10 * time.Second)
 		c.agree(t, 38)
+	})
+}
+
+func TestHastyLeaderFillsNoPool(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := &chain{dir: t.TempDir()}
+		group := icp2ptest.New(t, 4)
+		group.SetLinks(icp2ptest.Link{Delay: time.Millisecond})
+		leader := group.Start(0, icp2p.Config{Clients: []icp2p.ClientConfig{{
+			Name: "chain/1", Limits: icp2p.Limits{Slots: 64, Bytes: 32 << 20, MessageBytes: 1 << 20},
+		}}}).Client("chain/1")
+		for i := 1; i < 4; i++ {
+			group.Run(i, c.member(i))
+		}
+		time.Sleep(time.Second)
+		for height := range uint64(80) {
+			proposal := icp2p.Message{Label: append(binary.BigEndian.AppendUint64(nil, height+1), 1)}
+			if err := leader.Apply(icp2p.Changes{AbortIf: func(icp2p.Message) bool { return true }, Add: []icp2p.Message{proposal}}); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(20 * time.Millisecond)
+		}
+		if height := c.ledgers[1].Height(); height != 80 {
+			t.Errorf("a follower has %d blocks", height)
+		}
 	})
 }
 

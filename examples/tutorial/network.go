@@ -2,6 +2,7 @@ package tutorial
 
 import (
 	"encoding/binary"
+	"errors"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p"
@@ -23,7 +24,7 @@ func Start(config icp2p.Config, poolPath string, ledger Ledger) (*Engine, error)
 		Bouncer:   e.wants,
 		PoolPath:  poolPath,
 		Requests:  &icp2p.Requests{Handler: e.serve, RequestBytes: 8, AnswerBytes: 2 << 20},
-		Limits:    icp2p.Limits{Slots: 128, Bytes: 64 << 20, MessageBytes: 1 << 20},
+		Limits:    icp2p.Limits{Slots: 64, Bytes: 32 << 20, MessageBytes: 1 << 20},
 	}}
 	node, err := icp2p.Start(config)
 	if err != nil {
@@ -68,13 +69,16 @@ func (e *Engine) commit(block Block) error {
 	}
 	e.proposal, e.votes = nil, map[icp2p.Key][]byte{}
 	e.client.Reconsider()
-	return e.client.Apply(icp2p.Changes{
-		AbortIf: func(m icp2p.Message) bool {
+	behindBy := func(heights uint64) func(icp2p.Message) bool {
+		return func(m icp2p.Message) bool {
 			height, _ := readLabel(m.Label)
-			return height <= block.Height
-		},
-		AbortAfter: 10 * time.Second,
-	})
+			return height+heights <= block.Height
+		}
+	}
+	return errors.Join(
+		e.client.Apply(icp2p.Changes{AbortIf: behindBy(0), AbortAfter: 10 * time.Second}),
+		e.client.Apply(icp2p.Changes{AbortIf: behindBy(30)}),
+	)
 }
 
 func (e *Engine) replay() {

@@ -16,7 +16,7 @@ func (e *Engine) serve(_ context.Context, _ icp2p.Key, request []byte) ([]byte, 
 	}
 	block, err := e.ledger.Block(binary.BigEndian.Uint64(request))
 	if err != nil {
-		return nil, err
+		return nil, errors.New("no such block") // the caller sees this text
 	}
 	return json.Marshal(block)
 }
@@ -30,7 +30,7 @@ func (e *Engine) fetch(ctx context.Context, from icp2p.Key, height uint64) (bloc
 }
 
 // sync asks the peers in turn for the blocks after the ledger's, whenever that
-// has stood still for a while.
+// has stood still for a while. A turn ends in any case, or a slow peer would keep it.
 func (e *Engine) sync(ctx context.Context, fetched chan<- Block) {
 	for turn := 0; ctx.Err() == nil; turn++ {
 		height := e.ledger.Height()
@@ -38,7 +38,8 @@ func (e *Engine) sync(ctx context.Context, fetched chan<- Block) {
 		case <-time.After(2 * blockTime):
 		case <-ctx.Done():
 		}
-		for peer := e.members[turn%len(e.members)].Key; e.ledger.Height() <= height; height++ {
+		peer, turnEnds := e.members[turn%len(e.members)].Key, time.Now().Add(10*blockTime)
+		for ; e.ledger.Height() <= height && time.Now().Before(turnEnds); height++ {
 			block, ok := e.fetch(ctx, peer, height+1)
 			if !ok {
 				break

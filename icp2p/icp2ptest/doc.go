@@ -40,7 +40,7 @@
 // The clock advances only while every goroutine of the test waits for a
 // channel, a timer or a condition. Work and disk writes take no time, and a
 // goroutine that spins, or sleeps with a contended mutex, stops the clock.
-// A node's timers never rest, so a test that waits for something that never
+// A connection's pings never rest, so a test that waits for something that never
 // happens runs on without end: give its context a timeout.
 //
 // Keys and the draws of loss are the same in every run. The order of goroutines

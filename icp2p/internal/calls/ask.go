@@ -56,6 +56,11 @@ func (c *Conn) call(ctx context.Context, request []byte) ([]byte, error) {
 		case <-c.closed:
 			err = ErrInterrupted
 		}
+		select {
+		case <-over: // An answer that came with the end still counts.
+			return q.result, q.err
+		default:
+		}
 		if sent := q != nil && c.abandon(q); !sent && errors.Is(err, ErrInterrupted) {
 			err = ErrUnsent
 		}

@@ -112,5 +112,8 @@ func (s *Service) handle(ctx context.Context, from broadcast.Key, request []byte
 			})
 		}
 	}()
-	return s.handler(ctx, from, request)
+	if answer, err = s.handler(ctx, from, request); err != nil {
+		err = errors.New(err.Error()) // which may panic too
+	}
+	return answer, err
 }
