@@ -2,7 +2,7 @@ FUZZTIME ?= 10m
 FIRST ?= 1
 SEEDS ?= 10000
 
-.PHONY: simulate simulate-links fuzz bench-go
+.PHONY: simulate simulate-links explore plant-bugs fuzz bench-go
 
 simulate: ## Run SEEDS (10,000) seeds, from FIRST (1), of the simulations of the slot tables and of relaying
 	go test ./icp2p/internal/slots -v -timeout 0 -run Simulation -first $(FIRST) -seeds $(SEEDS)
@@ -10,6 +10,12 @@ simulate: ## Run SEEDS (10,000) seeds, from FIRST (1), of the simulations of the
 
 simulate-links: ## Run the real stack over 300 seeds of random links, in virtual time
 	go test ./icp2p -run RandomLinks -seeds 300 -timeout 30m
+
+explore: ## Explore every interleaving of the slot tables and of relaying, within small bounds
+	go test ./icp2p/internal/explore -v -count 1 -timeout 0 -run Explore -all
+
+plant-bugs: ## Plant bugs one at a time, and show which the explorer and the simulations find
+	go test ./icp2p/internal/explore -v -count 1 -timeout 0 -run Planted -plant
 
 fuzz: ## Run every fuzz target for FUZZTIME (10m), one after another
 	@set -e; for package in $$(go list ./...); do \

@@ -1,0 +1,162 @@
+package explore
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// A stream is a body stream whose header has been accepted.
+type stream struct {
+	transfer *slots.Transfer
+	advert   wire.Frame
+	rest     wire.Span
+	spoilt   bool
+	over     bool
+}
+
+// A join is a body that is being checked outside the lock.
+type join struct {
+	transfer *slots.Transfer
+	message  int
+	valid    bool
+	late     bool // its connection has ended
+
+	body []byte `fingerprint:"-"` // these follow from the above
+	err  error  `fingerprint:"-"`
+}
+
+// A receipt is what the checks know of one message from one peer.
+type receipt struct {
+	supplied bool  // the peer has sent the body, some of it, or a plan for it
+	heard    uint8 // the latest addition that a packet was about
+	settled  uint8 // the latest that is no longer owed, since the client took it
+	taken    uint8 // how often
+	pieces   uint8 // a bit for each that has arrived
+}
+
+func (m *member) receive(l *link, p packet) {
+	c, f := l.conn, &p.frame
+	if f.Label != nil && !p.reset {
+		m.note(l, &p)
+	}
+	var err error
+	switch {
+	case p.reset:
+		for _, s := range c.streams {
+			if p.resets(&s.advert) {
+				s.end(false)
+			}
+		}
+	case p.on == bodyStream:
+		header := wire.Header{Advert: *f, Part: p.part}
+		s := &stream{advert: *f, rest: header.Pieces(), spoilt: p.spoilt}
+		if s.transfer, err = c.session.BeginBody(&header, f.ID(), func() { s.over = true }); s.transfer != nil {
+			c.streams = append(c.streams, s)
+		}
+	case p.on == parcelStream:
+		if p.parcel.Plan != nil {
+			c.plan = p.parcel.Plan
+		}
+		err = c.relay.Receive(&p.parcel, m.now)
+	case f.Kind == wire.Want || f.Kind == wire.Need:
+		f.Spans = slices.Clone(f.Spans) // which the feed changes
+		err = c.feed.Request(f)
+	case f.Kind == wire.Ask || f.Kind == wire.Stop:
+		c.relay.Request(f)
+	default:
+		err = c.session.Apply(f, f.ID())
+	}
+	m.punish(l, err, true)
+}
+
+func (m *member) note(l *link, p *packet) {
+	r := &l.receipts[messageIndex(p.frame.Label[0])]
+	brings := p.frame.Kind == wire.Push || p.on != updateStream && !p.spoilt
+	r.supplied, r.heard = r.supplied || brings, max(r.heard, p.addition)
+	span := (&wire.Header{Advert: p.frame, Part: p.part}).Pieces()
+	if brings && uint(r.pieces)&(1<<span.End-1<<span.First) != 0 {
+		m.fail("resuming: %s is sent a piece that it has had")
+	}
+}
+
+func (m *member) punish(l *link, violation error, current bool) {
+	switch {
+	case violation == nil:
+	case l.villain == nil:
+		m.fail("%s accuses an honest peer: " + violation.Error())
+	case current:
+		m.disconnect(l)
+	}
+}
+
+func (s *stream) end(ok bool) {
+	s.transfer.End(nil, ok)
+	s.over = true
+}
+
+func (m *member) readPiece(l *link, s *stream) {
+	if s.rest.First == s.rest.End {
+		s.end(true)
+		return
+	}
+	body := m.messageOf(s.advert.Label)
+	if m.resumes {
+		l.receipts[body.index].pieces |= 1 << s.rest.First
+	}
+	all := s.transfer.Add(body.piece(s.rest.First, s.spoilt))
+	if s.rest.First++; all != nil {
+		s.over = true
+		l.beginJoin(s.transfer, all, &s.advert)
+	}
+}
+
+func (l *link) beginJoin(t *slots.Transfer, all []wire.Piece, advert *wire.Frame) {
+	body, err := wire.Join(all, advert)
+	l.joins = append(l.joins, join{transfer: t, message: messageIndex(advert.Label[0]), valid: err == nil, body: body, err: err})
+}
+
+func (m *member) endJoin(l *link, i int) {
+	j := l.joins[i]
+	l.joins = slices.Delete(l.joins, i, i+1)
+	j.transfer.End(j.body, j.valid)
+	m.punish(l, j.err, !j.late)
+}
+
+func (m *member) refuses(message int) bool {
+	return !m.convinced && strings.IndexByte(m.doubts, messageNames[message]) >= 0
+}
+
+// askBouncer gets answers that may be out of date by the time they count.
+func (m *member) askBouncer() {
+	for _, q := range m.inbox.Questions(m.inbox.OpenQuestions(nil, 1, m.now), 1) {
+		m.answers = append(m.answers, answer{q, !m.refuses(messageIndex(q.Label[0]))})
+	}
+}
+
+func (m *member) hearBouncer() {
+	for _, a := range m.answers {
+		if a.want {
+			m.wanted[messageIndex(a.Label[0])] = true
+		}
+		m.inbox.Answer(a.Question, a.want, m.now, m.now)
+	}
+	m.answers = nil
+	m.hub.Tick(m.now)
+}
+
+func (m *member) take() {
+	d, _ := m.inbox.Take()
+	i, from := messageIndex(d.Label[0]), m.links[memberIndex(d.From[0])]
+	for _, l := range m.links {
+		switch {
+		case l == from && m.redelivers:
+			l.receipts[i].settled = l.receipts[i].heard
+			l.receipts[i].taken++
+		case l == from || l != nil && !m.perSender:
+			l.receipts[i].settled = always
+		}
+	}
+}

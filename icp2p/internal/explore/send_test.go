@@ -1,0 +1,106 @@
+package explore
+
+import (
+	"bytes"
+
+	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
+)
+
+// call makes an edit as Client.Apply does. One that does not fit changes nothing.
+func (m *member) call(c call) {
+	edit, after := slots.Edit{Resend: c.resend}, m.ledger
+	for _, name := range []byte(c.abort) {
+		i := messageIndex(name)
+		edit.Abort, after[i].to = append(edit.Abort, m.messages[i].ID), 0
+	}
+	audience, keys := everybody, []broadcast.Key(nil)
+	if c.to != "" {
+		audience = 0
+	}
+	for _, name := range []byte(c.to) {
+		audience, keys = audience|1<<memberIndex(name), append(keys, keyOf(memberIndex(name)))
+	}
+	for _, name := range []byte(c.add) {
+		i := messageIndex(name)
+		added := m.messages[i].Message
+		added.To, after[i].to = keys, after[i].to|audience
+		edit.Add = append(edit.Add, added)
+		if before := m.ledger[i].to; c.resend || before == 0 || before&^after[i].to != 0 {
+			after[i].addition++
+		}
+	}
+	draft := m.outbox.Draft()
+	if draft.Try(&edit) == nil {
+		m.ledger = after
+		m.enact(draft.Net())
+	}
+}
+
+func (m *member) enact(net slots.Outcome) {
+	for _, id := range net.Abort {
+		m.hub.Abort(id)
+	}
+	for _, revised := range net.Revise {
+		m.outbox.Revise(revised)
+	}
+	for _, added := range net.Add {
+		_, err := m.hub.Add(added, m.now, uplinkRate)
+		m.must(err)
+		m.inbox.Discard(added.ID)
+	}
+}
+
+// writeUpdates takes one batch, which in these cases always has room for all.
+func (m *member) writeUpdates(l *link) {
+	c := l.conn
+	c.hasUpdates = false
+	var f wire.Frame
+	next := func(has bool) bool {
+		if has {
+			m.send(l, packet{on: updateStream, frame: f})
+		}
+		return has
+	}
+	for more := true; more; {
+		more = next(c.session.NextRequest(&f))
+		more = next(c.relay != nil && c.relay.NextAsk(&f)) || more
+		more = next(c.feed.Next(&f)) || more
+	}
+}
+
+// writeRun sends a header. The pieces follow from it, so the reader makes them up.
+func (m *member) writeRun(l *link) {
+	var run slots.Run
+	reset := func() {
+		m.sent = append(m.sent, sending{l.peer, packet{on: bodyStream, frame: run.Header.Advert, reset: true}})
+	}
+	run, ok := l.conn.feed.NextRun(0, reset)
+	if ok {
+		body := m.messageOf(run.Header.Advert.Label).Body
+		if start, end := run.Header.Pieces().Bounds(len(body)); !bytes.Equal(run.Bytes, body[start:end]) {
+			m.fail("G2: %s sends other pieces than its header says")
+		}
+		m.send(l, packet{on: bodyStream, frame: run.Header.Advert, part: run.Header.Part})
+	}
+	l.conn.hasRuns = l.conn.feed.HasRun(0)
+}
+
+func (m *member) writeParcel(l *link) {
+	p := packet{on: parcelStream}
+	if l.conn.hasParcels = l.conn.relay.NextParcel(&p.parcel, m.now); !l.conn.hasParcels {
+		return
+	}
+	if p.parcel.Plan != nil {
+		p.frame = p.parcel.Plan.Advert
+	}
+	m.send(l, p)
+}
+
+func (m *member) send(l *link, p packet) {
+	if m.checkSending(l, &p.frame); p.frame.Label != nil && m.redelivers {
+		p.addition = m.ledger[messageIndex(p.frame.Label[0])].addition
+	}
+	m.sent = append(m.sent, sending{l.peer, p})
+}
