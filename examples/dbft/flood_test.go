@@ -106,10 +106,15 @@ func mischief(config icp2p.Config, height uint32, salt uint64) (messages []icp2p
 		{height, 9, dbft.PrepareResponseType, traitor},
 		{height, 255, dbft.ChangeViewType, traitor},
 		{height, 0, dbft.PreCommitType, traitor},
-		{height, 0, dbft.PrepareRequestType, uint8(leader(height + 1))},
 		{height, 0, dbft.CommitType, 200},
 	} {
 		add(h, signed(h))
+	}
+	for victim := range uint8(traitor) { // in the others' names
+		forged := signed(heading{height, 8, dbft.ChangeViewType, victim})
+		add(forged.Heading, forged)
+		wrapped := signed(heading{height, 9, dbft.RecoveryMessageType, traitor}, forged)
+		add(wrapped.Heading, wrapped)
 	}
 	for i, victim := range config.Members[:traitor] { // another proposal for each
 		salt += uint64(i+1) << 32
