@@ -49,7 +49,7 @@
 // # The race detector
 //
 // Go 1.26 gives all timers of a bubble one context in the race detector, and
-// crashes if two threads fire timers at once, as QUIC connections often do.
+// can crash if two threads fire timers at once, whatever the network is.
 // Under -race, GOMAXPROCS is therefore 1 for as long as any group exists. The
 // detector finds races all the same, since it follows synchronization and does
 // not need two accesses to coincide.

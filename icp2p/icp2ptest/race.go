@@ -16,9 +16,9 @@ var guard struct {
 
 // guardTimers keeps the process to one thread of Go code until release.
 //
-// A timer that is due when a goroutine selects on it fires on that goroutine's
-// thread. In a bubble the runtime (timer.unlockAndRun) lends each such thread
-// the same race context, which is not safe for concurrent use.
+// A timer that is due when a goroutine sets it or selects on it fires on that
+// goroutine's thread. In a bubble the runtime (timer.unlockAndRun) lends each
+// such thread the same race context, which is not safe for concurrent use.
 func guardTimers() (release func()) {
 	guard.Lock()
 	defer guard.Unlock()
