@@ -10,7 +10,7 @@ type bug struct {
 }
 
 var bugs = []bug{{
-	name: "a resync sweeps nothing", file: "slots/session.go", hint: "small",
+	name: "a resync sweeps nothing", file: "slots/session.go", hint: "mixed",
 	old: "m.sweep(0)\n", new: "",
 }, {
 	name: "an older update overwrites a newer", file: "slots/session.go", hint: "overtaking",

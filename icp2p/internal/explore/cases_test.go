@@ -63,13 +63,13 @@ func largeCases() []*script {
 		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"}, call{add: "v"}), crashes: 1}, 'B': {}},
 	}, {
 		name: "churn", slots: 2, bytes: twoPieces + tiny, messages: sized(twoPieces, tiny, twoPieces), links: "AB", cuts: 1,
-		honest: map[byte]*client{'A': {calls: anyOf(4, churn...)}, 'B': {}},
+		honest: map[byte]*client{'A': {calls: anyOf(4, churn...), crashes: 1}, 'B': {}},
 	}, {
 		name: "crashes", slots: 2, bytes: twoPieces + tiny, messages: sized(twoPieces, tiny, twoPieces), links: "AB",
 		honest: map[byte]*client{'A': {calls: anyOf(3, churn...), crashes: 1}, 'B': {crashes: 1}},
 	}, {
 		name: "overtaking", slots: 2, bytes: fivePieces + tiny, messages: pushed(sized(fivePieces, tiny, fivePieces)), links: "AB", cuts: 1,
-		honest: map[byte]*client{'A': {calls: anyOf(3, churn...)}, 'B': {}},
+		honest: map[byte]*client{'A': {calls: anyOf(4, churn...)}, 'B': {}},
 	}, {
 		name: "again", slots: 2, messages: sized(twoPieces, tiny), links: "AB", cuts: 1, redelivers: true,
 		honest: map[byte]*client{'A': {calls: anyOf(3, again...), crashes: 1}, 'B': {takes: true}},
@@ -95,6 +95,12 @@ func largeCases() []*script {
 		honest: map[byte]*client{'B': {}, 'A': {calls: anyOf(3,
 			call{add: "u", to: "B"}, call{add: "u", to: "Z"}, call{abort: "u", add: "v"}, call{abort: "uv", add: "u", to: "B"})}},
 		liars: map[string]*villain{"ZA": {tells: 1, slow: true, lies: []lie{place{0, 1}.wants(), place{0, 3}.needs(firstPiece), redials}}},
+	}, {
+		name: "widening", slots: 1, messages: sized(twoPieces, tiny), links: "AB AC", cuts: 1,
+		honest: map[byte]*client{'B': {}, 'C': {}, 'A': {calls: [][]call{
+			{{add: "u", to: "B"}, {add: "v"}},
+			{{add: "u", to: "C"}, {add: "u"}, {abort: "uv", add: "u", to: "C"}},
+		}}},
 	}, {
 		name: "rival", slots: 1, messages: two, links: "AB ZB", waits: true,
 		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"})}, 'B': {}},

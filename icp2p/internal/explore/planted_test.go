@@ -84,7 +84,7 @@ func (b bug) explorersVerdict(t *testing.T, overlay string) string {
 	for _, cases := range []string{"^" + b.hint + "$", ""} {
 		if out := failure(t, overlay, ".", "-run", "^TestExplore$/"+cases, "-all"); out != "" {
 			t.Log(out)
-			return fmt.Sprintf("`%s`, %d steps", failedCase.FindStringSubmatch(out)[1], len(traceStep.FindAllString(out, -1)))
+			return fmt.Sprintf("`%s`, step %d", failedCase.FindStringSubmatch(out)[1], len(traceStep.FindAllString(out, -1)))
 		}
 	}
 	return ""

@@ -114,7 +114,7 @@ func (s *sim) flush() {
 	for round, busy := 0, true; busy; round++ {
 		busy = false
 		for _, p := range slices.Clone(s.pipes) {
-			if p.from.byzantine && round < 2 {
+			if p.from.byzantine && round < 2 && !s.silent {
 				s.misbehave(p)
 			} else if !p.from.byzantine {
 				s.write(p, 1000)

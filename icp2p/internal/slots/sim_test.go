@@ -38,6 +38,9 @@ type sim struct {
 	now    Time
 	nodes  []*simNode
 	pipes  []*pipe // dead ones too: what they carry arrives late
+	// silent says that the Byzantine members only stall. One that goes on is soon
+	// cut off or withdraws its advert, and so never holds a turn to its end.
+	silent bool
 }
 
 // A simNode is a member. A Byzantine one has no tables.
@@ -242,10 +245,11 @@ func (s *sim) judge(n *simNode) {
 }
 
 // converge is the liveness phase. Honest links work, while Byzantine members
-// go on and one slot of each honest node churns. Within the bound of G4, all
-// that is owed must have arrived (G1).
+// go on or fall silent, and one slot of each honest node churns. Within the
+// bound of G4, all that is owed must have arrived (G1).
 func (s *sim) converge(honest, byzantine []*simNode) {
 	churn := universe[1]
+	s.silent = s.oneIn(2)
 	for _, n := range honest {
 		for _, other := range s.nodes {
 			if other != n && n.mirrors[other] == nil {
@@ -267,7 +271,7 @@ func (s *sim) converge(honest, byzantine []*simNode) {
 			s.abort(n, churn)
 			s.add(n, churn)
 			s.judge(n)
-			if len(byzantine) > 0 && s.random.IntN(20) == 0 {
+			if len(byzantine) > 0 && !s.silent && s.random.IntN(20) == 0 {
 				s.connect(n, pick(s, byzantine))
 			}
 		}
