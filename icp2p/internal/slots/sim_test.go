@@ -152,6 +152,9 @@ func (s *sim) boot(n *simNode) {
 		hooks.Questions = func() {}
 	}
 	n.inbox, n.mirrors, n.questions, n.handled = NewInbox(s.limits, hooks), map[*simNode]*Mirror{}, nil, [maxNodes][messages]bool{}
+	// An index that has cells draws no secret. Remove goes by the order of the
+	// cells, so with a secret a seed would not replay.
+	n.inbox.entries.cells = make([]cell[*entry], 16)
 	if n.perSender {
 		n.inbox.TellSendersApart()
 	}
