@@ -13,6 +13,10 @@ import (
 // Until that has happened there is no limit. After it, the limit lies a little
 // below the rate while the queue lasts, and a little above once it has gone,
 // which finds a link that has become faster.
+//
+// Busy hosts delay every packet too, and a lower limit does not help them. But
+// their delays come and go, and lose nothing. So a rate that the link has proven
+// stands until a queue overflows, or lasts although less gets through than may.
 
 const (
 	// queueDelay is the least delay that shows a queue, beside the time that
@@ -31,6 +35,9 @@ const (
 	sampleTime  = 100 * time.Millisecond
 	// The rate is the highest sample of the last peakLife, or of up to twice that.
 	peakLife = time.Second
+	// A proven rate counts for provenLife, or up to twice that, unless a queue
+	// lasts for peakLife.
+	provenLife = 15 * time.Second
 
 	// The highest sample can be above the truth, so a queue that stays lowers the
 	// limit again with each sample, down to lowestGain.
@@ -58,6 +65,7 @@ type ack struct {
 	at    time.Duration
 	bytes int
 	large bool
+	lost  bool          // it has passed over a packet
 	delay time.Duration // beyond the path's shortest round trip
 	held  time.Duration // by the peer, before it answered
 }
@@ -68,10 +76,12 @@ type sample struct {
 	bytes int
 	delay time.Duration // the least
 	worst time.Duration // and the most
+	lost  bool
 }
 
 func (s *sample) add(a ack) {
 	s.bytes, s.delay, s.worst = s.bytes+a.bytes, min(s.delay, a.delay), max(s.worst, a.delay)
+	s.lost = s.lost || a.lost
 }
 
 func (s *sample) rate(took time.Duration) float64 {
@@ -84,13 +94,13 @@ func (s *sample) queued(rate float64) bool {
 
 // A gauge estimates the uplink's rate, in bytes a second. It has no clock.
 type gauge struct {
-	peers int
-	limit float64 // zero until the uplink has been full
-	best  float64 // that the uplink has shown it can carry
-	start float64 // the pace of a slow start
-	peak  lately[float64]
+	peers        int
+	limit        float64 // zero until the uplink has been full
+	best         float64 // that the uplink has shown it can carry
+	start        float64 // the pace of a slow start
+	peak, proven lately[float64]
 
-	last              time.Duration
+	last, clear       time.Duration // the last acknowledgement, and the last without a queue
 	flow              sample
 	queue             sample
 	queues            uint64  // counts the samples of that kind
@@ -108,6 +118,7 @@ func (g *gauge) add(a ack, path *witness) {
 	g.addToFlow(a)
 	if g.queue.add(a); g.queue.delay < queueDelay || a.at-g.last > longestGap {
 		g.restartQueue(a)
+		g.clear = a.at
 	}
 	if g.last = a.at; path.seen != g.queues {
 		path.seen = g.queues
@@ -119,11 +130,21 @@ func (g *gauge) add(a ack, path *witness) {
 	}
 	if took := a.at - g.queue.first.at; took >= queueTime && g.witnesses >= g.peers-g.peers/10 && g.loaded >= max(minPeers, g.peers/2) {
 		if rate := g.queue.rate(took); g.queue.queued(rate) {
-			g.full, g.gain = g.peak.add(rate, a.at, peakLife), max(drainGain*cmp.Or(g.gain, 1), lowestGain)
-			g.limit = max(g.gain*g.full, minLimit)
+			g.slowDown(rate, a.at)
 		}
 		g.restartQueue(a)
 	}
+}
+
+// slowDown takes the rate at which a queue has been served.
+func (g *gauge) slowDown(rate float64, now time.Duration) {
+	if g.queue.lost || now-g.clear >= peakLife && rate < drainGain*g.limit {
+		g.proven = lately[float64]{}
+		g.proven.add(rate, now, provenLife)
+	}
+	g.full = max(g.peak.add(rate, now, peakLife), g.proven.add(0, now, provenLife))
+	g.gain = max(drainGain*cmp.Or(g.gain, 1), lowestGain)
+	g.limit = max(g.gain*g.full, minLimit)
 }
 
 func (g *gauge) restartQueue(a ack) {
@@ -145,6 +166,7 @@ func (g *gauge) addToFlow(a ack) {
 	} else if s.worst < burst/2/fastGain {
 		g.start = max(g.start, fastGain*rate)
 	}
+	g.proven.add(rate, a.at, provenLife)
 	if g.peak.add(rate, a.at, peakLife); g.limit > 0 && !s.queued(rate) {
 		gain := probeGain
 		if rate > outgrown*g.full {

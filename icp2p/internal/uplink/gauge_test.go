@@ -1,6 +1,7 @@
 package uplink
 
 import (
+	"cmp"
 	"testing"
 	"time"
 
@@ -14,6 +15,7 @@ type rig struct {
 	now   time.Duration
 	paths [testPeers]witness
 	next  int
+	loses bool
 }
 
 func newRig() *rig { return &rig{gauge: gauge{peers: testPeers}, now: time.Second} }
@@ -23,7 +25,7 @@ func (r *rig) run(lasting time.Duration, peers int, rate float64, delay func(pee
 	const bytes = 2 * packetBytes
 	for end := r.now + lasting; r.now < end; r.next++ {
 		r.now += time.Duration(bytes / rate * float64(time.Second))
-		r.add(ack{at: r.now, bytes: bytes, large: true, delay: delay(r.next % peers)}, &r.paths[r.next%peers])
+		r.add(ack{at: r.now, bytes: bytes, large: true, lost: r.loses, delay: delay(r.next % peers)}, &r.paths[r.next%peers])
 	}
 }
 
@@ -49,6 +51,31 @@ func TestLimitFollowsTheLink(t *testing.T) {
 	r.wantLimit(t, "on a link that has grown", searchGain*8e6)
 	r.run(2*peakLife+time.Second, testPeers, 1e6, delayed)
 	r.wantLimit(t, "on one that has shrunk", lowestGain*1e6)
+}
+
+func TestBusyHostsAreNotTakenForASlowLink(t *testing.T) {
+	r := newRig()
+	r.run(time.Second, testPeers, 50e6, onTime)
+	spells := func() {
+		for range 10 {
+			r.run(10*time.Millisecond, testPeers, 2e6, onTime)
+			r.run(400*time.Millisecond, testPeers, 2e6, delayed)
+		}
+	}
+	spells()
+	r.wantLimit(t, "after spells of delay", lowestGain*50e6)
+	r.loses = true
+	spells()
+	r.wantLimit(t, "after spells that overflow a queue", lowestGain*2e6)
+}
+
+func TestDelayThatNoLimitEndsDoesNotLowerItForEver(t *testing.T) {
+	r := newRig()
+	r.run(time.Second, testPeers, 5e6, onTime)
+	for range 100 {
+		r.run(100*time.Millisecond, testPeers, cmp.Or(r.limit, 5e6), delayed)
+	}
+	r.wantLimit(t, "after 10 s in which all that was sent got through", lowestGain*5e6)
 }
 
 func TestOthersQueuesSetNoLimit(t *testing.T) {

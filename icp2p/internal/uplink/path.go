@@ -73,6 +73,8 @@ func (p *Path) Acknowledged(frame *qlog.AckFrame) {
 	for i, size := range p.sizes[:count] {
 		if frame.AcksPacket(p.first + qlog.PacketNumber(i)) {
 			a.bytes, a.large = a.bytes+int(size), a.large || size >= largeBytes
+		} else if size > 0 {
+			a.lost = true
 		}
 	}
 	p.first, p.sizes = p.first+qlog.PacketNumber(count), p.sizes[:copy(p.sizes, p.sizes[count:])]
