@@ -36,8 +36,10 @@ const (
 	// The rate is the highest sample of the last peakLife, or of up to twice that.
 	peakLife = time.Second
 	// A proven rate counts for provenLife, or up to twice that, unless a queue
-	// lasts for peakLife.
-	provenLife = 15 * time.Second
+	// lasts for peakLife. The highest of so many samples is well above the truth,
+	// so only provenShare of it does.
+	provenLife  = 15 * time.Second
+	provenShare = 0.5
 
 	// The highest sample can be above the truth, so a queue that stays lowers the
 	// limit again with each sample, down to lowestGain.
@@ -142,7 +144,7 @@ func (g *gauge) slowDown(rate float64, now time.Duration) {
 		g.proven = lately[float64]{}
 		g.proven.add(rate, now, provenLife)
 	}
-	g.full = max(g.peak.add(rate, now, peakLife), g.proven.add(0, now, provenLife))
+	g.full = max(g.peak.add(rate, now, peakLife), provenShare*g.proven.add(0, now, provenLife))
 	g.gain = max(drainGain*cmp.Or(g.gain, 1), lowestGain)
 	g.limit = max(g.gain*g.full, minLimit)
 }

@@ -63,7 +63,7 @@ func TestBusyHostsAreNotTakenForASlowLink(t *testing.T) {
 		}
 	}
 	spells()
-	r.wantLimit(t, "after spells of delay", lowestGain*50e6)
+	r.wantLimit(t, "after spells of delay", lowestGain*provenShare*50e6)
 	r.loses = true
 	spells()
 	r.wantLimit(t, "after spells that overflow a queue", lowestGain*2e6)
@@ -72,10 +72,10 @@ func TestBusyHostsAreNotTakenForASlowLink(t *testing.T) {
 func TestDelayThatNoLimitEndsDoesNotLowerItForEver(t *testing.T) {
 	r := newRig()
 	r.run(time.Second, testPeers, 5e6, onTime)
-	for range 100 {
+	for range 140 {
 		r.run(100*time.Millisecond, testPeers, cmp.Or(r.limit, 5e6), delayed)
 	}
-	r.wantLimit(t, "after 10 s in which all that was sent got through", lowestGain*5e6)
+	r.wantLimit(t, "after 14 s in which all that was sent got through", lowestGain*provenShare*5e6)
 }
 
 func TestOthersQueuesSetNoLimit(t *testing.T) {
