@@ -1,6 +1,6 @@
 # examples/dbft is a module of its own, so ./... at the root leaves it out.
 DBFT := examples/dbft
-SEEDS ?= 200
+DBFT_SEEDS ?= 200
 
 .PHONY: test-dbft lint-dbft simulate-dbft
 
@@ -14,5 +14,5 @@ lint-dbft: ## Run go vet and golangci-lint on examples/dbft
 	CGO_ENABLED=0 go vet -C $(DBFT) ./...
 	cd $(DBFT) && CGO_ENABLED=0 $(GOLANGCI_LINT) run --config $(CURDIR)/.golangci.yml ./...
 
-simulate-dbft: ## Run examples/dbft through SEEDS (200) seeds of random crashes and cuts
-	go test -C $(DBFT) -count 1 -timeout 1h -v -run '^TestRandomCrashesAndCuts$$' -seeds $(SEEDS)
+simulate-dbft: ## Run examples/dbft through DBFT_SEEDS (200) seeds of random crashes and cuts
+	go test -C $(DBFT) -count 1 -timeout 1h -v -run '^TestRandomCrashesAndCuts$$' -seeds $(DBFT_SEEDS)

@@ -17,10 +17,11 @@ explore: ## Explore every interleaving of the slot tables and of relaying, withi
 plant-bugs: ## Plant bugs one at a time, and show which the explorer and the simulations find
 	go test ./icp2p/internal/explore -v -count 1 -timeout 0 -run Planted -plant
 
+# Go would otherwise spend a minute shrinking each input that finds a new path.
 fuzz: ## Run every fuzz target for FUZZTIME (10m), one after another
 	@set -e; for package in $$(go list ./...); do \
 		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
-			go test $$package -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME); \
+			go test $$package -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1s; \
 		done; \
 	done
 
