@@ -264,7 +264,7 @@ func TestDeliveriesWaitBesideATimer(t *testing.T) {
 }
 
 func TestRedeliveryIsUpToTheBouncer(t *testing.T) {
-	simulate(t, 2, func(t *testing.T, g *group) {
+	simulate(t, 2, func(_ *testing.T, g *group) {
 		var refuses atomic.Bool
 		g.start(1, icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return !refuses.Load() }})
 		n := g.startAll()

@@ -26,7 +26,7 @@ func (n *node) expectFrom(m icp2p.Message, members ...int) {
 
 func TestIdenticalVotesArriveFromEachSender(t *testing.T) {
 	for _, vote := range everyWay {
-		simulate(t, 4, func(t *testing.T, g *group) {
+		simulate(t, 4, func(_ *testing.T, g *group) {
 			n := g.startAll(icp2p.ClientConfig{PerSender: true})
 			for _, voter := range n[1:] { // the later ones repeat what they have in their pools
 				voter.send(vote)

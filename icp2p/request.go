@@ -58,7 +58,7 @@ func (r *Requests) resolve() (wire.CallLimits, error) {
 	}
 	within := func(field string, value, limit int) error {
 		if value < 0 || value > limit {
-			return fmt.Errorf("Requests.%s is %d, outside 1 to %d", field, value, limit)
+			return fmt.Errorf("%s is %d, outside 1 to %d", field, value, limit)
 		}
 		return nil
 	}
@@ -68,9 +68,9 @@ func (r *Requests) resolve() (wire.CallLimits, error) {
 		AnswerBytes:  cmp.Or(r.AnswerBytes, defaultAnswerBytes),
 	}
 	return limits, cmp.Or(
-		within("Open", r.Open, wire.MaxOpenCalls),
-		within("RequestBytes", r.RequestBytes, wire.MaxMessageBytes),
-		within("AnswerBytes", r.AnswerBytes, wire.MaxMessageBytes),
+		within("Requests.Open", r.Open, wire.MaxOpenCalls),
+		within("Requests.RequestBytes", r.RequestBytes, wire.MaxMessageBytes),
+		within("Requests.AnswerBytes", r.AnswerBytes, wire.MaxMessageBytes),
 	)
 }
 

@@ -78,9 +78,10 @@ func TestRequestsFailByName(t *testing.T) {
 		g.configure = func(_ int, c *icp2p.Config) { c.Logger = log.logger() }
 		asker := g.start(0, icp2p.ClientConfig{Requests: &icp2p.Requests{AnswerBytes: 100}})
 		server := g.start(1, icp2p.ClientConfig{Requests: &icp2p.Requests{RequestBytes: 10, Handler: func(_ context.Context, _ icp2p.Key, request []byte) ([]byte, error) {
-			if request[0] == 'n' {
+			switch request[0] {
+			case 'n':
 				return nil, (*fs.PathError)(nil)
-			} else if request[0] == 'e' {
+			case 'e':
 				return nil, errors.New("no such\nblock" + strings.Repeat("!", 5000))
 			}
 			return make([]byte, request[0]), nil

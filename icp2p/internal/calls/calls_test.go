@@ -74,5 +74,5 @@ func FuzzCallStream(f *testing.F) {
 	for _, c := range streams {
 		f.Add(c.bytes)
 	}
-	f.Fuzz(func(t *testing.T, stream []byte) { read(t, stream) })
+	f.Fuzz(func(t *testing.T, stream []byte) { _ = read(t, stream) }) // which has made the checks
 }
