@@ -98,6 +98,17 @@ func (in *Inbox) OpenQuestions(dst []Question, n int, now Time) []Question {
 	return dst
 }
 
+// review puts c among its peer's open claims, or takes it out. If the bouncer has
+// yet to reconsider its message, c is next in the pass: the claim for which that
+// was to happen may be gone by its turn.
+func (c *claim) review(open bool) {
+	m, joins := c.mirror, open && c.inRing == nil
+	if m.open.set(c, open); joins && c.entry.askedIn != m.inbox.epoch {
+		m.open.MoveToFront(c.inRing)
+		m.unasked++
+	}
+}
+
 func (m *Mirror) nextOpen() *claim {
 	if m.unasked = min(m.unasked, m.open.Len()); m.unasked == 0 {
 		return nil

@@ -97,7 +97,7 @@ func (in *Inbox) settle(e *entry) {
 	in.schedule(e)
 	open := in.hooks.Questions != nil && e.open()
 	for c := e.claims; c != nil; c = c.next {
-		c.mirror.open.set(c, open)
+		c.review(open)
 		home := c.home()
 		if home == c.queue {
 			continue

@@ -224,3 +224,21 @@ func TestBouncerStopsAndResumesADownload(t *testing.T) {
 	in.Answer(in.OpenQuestions(nil, 9, 0)[0], true, 0, 0)
 	p.isAsked("need 0@1 [{0 13}]")
 }
+
+func TestReconsiderFollowsAMessageToAnotherPeer(t *testing.T) {
+	hooks := quietInbox
+	hooks.Questions = func() {}
+	in, moves, stays := NewInbox(roomy, hooks), sized("moves", 50_000), sized("stays", 50_000)
+	first, second := newSpeaker(t, in), newSpeaker(t, in)
+	first.says(advertOf(stays, 0, 1), advertOf(moves, 1, 2))
+	for _, q := range in.Questions(nil, 9) {
+		in.Answer(q, false, 0, 0)
+	}
+	in.Reconsider(true)
+	asked := in.OpenQuestions(nil, 1, 0)
+	second.says(advertOf(stays, 0, 1), advertOf(moves, 1, 2))
+	first.says(deletion(1, 3))
+	if asked = in.OpenQuestions(asked, 9, 0); len(asked) != 2 || asked[0].ID != stays.ID || asked[1].ID != moves.ID {
+		t.Fatalf("the pass asks %d questions, want one about each of the two messages", len(asked))
+	}
+}
