@@ -64,10 +64,10 @@ func (b *bouncer) run() {
 		case <-rested:
 		case <-b.wake:
 		}
-		began := b.now()
+		began := b.client.now()
 		questions := b.questions(size)
 		next, owed := b.ask(questions)
-		if size = 1; b.now()-began < batchTime {
+		if size = 1; b.client.now()-began < batchTime {
 			size = min(1+2*len(questions), maxQuestions)
 		}
 		if routine == nil && b.undecided() {
@@ -76,12 +76,10 @@ func (b *bouncer) run() {
 		if rested = nil; owed && next <= began {
 			b.wake.raise()
 		} else if owed {
-			rested = time.After(next - b.now())
+			rested = time.After(next - b.client.now())
 		}
 	}
 }
-
-func (b *bouncer) now() slots.Time { return b.client.now() }
 
 func (b *bouncer) undecided() bool {
 	b.client.mu.Lock()
@@ -96,7 +94,7 @@ func (b *bouncer) questions(size int) []slots.Question {
 	if routine, urgent := b.routine.Swap(false), b.urgent.Swap(false); routine || urgent {
 		c.inbox.Reconsider(urgent)
 	}
-	return c.inbox.Questions(c.inbox.OpenQuestions(nil, size, b.now()), size)
+	return c.inbox.Questions(c.inbox.OpenQuestions(nil, size, c.now()), size)
 }
 
 // ask judges a batch, and returns when the next is owed, if one is.
@@ -105,13 +103,13 @@ func (b *bouncer) ask(questions []slots.Question) (next slots.Time, owed bool) {
 		want  bool
 		ended slots.Time
 	}
-	c, began, answers := b.client, b.now(), make([]answer, len(questions))
+	c, began, answers := b.client, b.client.now(), make([]answer, len(questions))
 	for i, q := range questions {
 		select {
 		case <-c.done:
 			return 0, false
 		default:
-			answers[i] = answer{b.wants(Advert{ID: q.ID, Label: q.Label, Size: q.Size}), b.now()}
+			answers[i] = answer{b.wants(Advert{ID: q.ID, Label: q.Label, Size: q.Size}), c.now()}
 		}
 	}
 	c.lock()

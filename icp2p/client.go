@@ -80,7 +80,7 @@ func newClient(n *Node, index int, resolved wire.Client, config ClientConfig) (*
 	if config.PerSender {
 		c.inbox.TellSendersApart()
 	}
-	c.relaying = newRelaying(c, n.key, n.uplink)
+	c.relaying = newRelaying(c)
 	if config.Requests != nil {
 		c.calls = calls.NewService(resolved.Calls, config.Requests.Handler, n.log.With("client", config.Name))
 	}

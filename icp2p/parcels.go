@@ -48,7 +48,7 @@ func (ch *channel) nextParcel() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var parcel wire.Parcel
-	if k.running = ch.relay != nil && ch.relay.NextParcel(&parcel, c.relaying.now()); k.running {
+	if k.running = ch.relay != nil && ch.relay.NextParcel(&parcel, c.now()); k.running {
 		if k.buffer = parcel.Append(k.buffer); parcel.Plan != nil {
 			c.updatesSent++
 		}
@@ -83,5 +83,5 @@ func (ch *channel) applyParcel(parcel *wire.Parcel) error {
 		c.updatesReceived++
 		c.relaying.keepTicking()
 	}
-	return ch.relay.Receive(parcel, c.relaying.now())
+	return ch.relay.Receive(parcel, c.now())
 }

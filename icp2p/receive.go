@@ -69,7 +69,7 @@ func (ch *channel) readBody(from *bodyStream, header *wire.Header) error {
 	cancel := func() { from.stream.CancelRead(0) }
 	c.lock()
 	if c.updatesReceived++; ch.relay != nil {
-		ch.relay.SendsLarge(header.Advert.Size, c.relaying.now())
+		ch.relay.SendsLarge(header.Advert.Size, c.now())
 	}
 	transfer, err := ch.session.BeginBody(header, id, cancel)
 	c.unlock()

@@ -21,11 +21,9 @@ type relaying struct {
 	armed, planning bool
 }
 
-func newRelaying(c *Client, self Key, link *uplink.Uplink) *relaying {
-	return &relaying{client: c, hub: relay.NewHub(self, c.config.Accept, c.outbox, c.inbox), uplink: link}
+func newRelaying(c *Client) *relaying {
+	return &relaying{client: c, hub: relay.NewHub(c.node.key, c.config.Accept, c.outbox, c.inbox), uplink: c.node.uplink}
 }
-
-func (r *relaying) now() relay.Time { return r.client.now() }
 
 func (r *relaying) connect(ch *channel) *relay.Peer {
 	l := ch.link
@@ -43,8 +41,7 @@ func (r *relaying) add(m *slots.Message) error {
 	if len(m.Body) < relay.MinBodyBytes {
 		return r.client.outbox.Add(m)
 	}
-	r.tick() // An idle hub has not forgiven its suspects.
-	detour, err := r.hub.Add(m, r.now(), r.uplink.Rate())
+	detour, err := r.hub.Add(m, r.client.now(), r.uplink.Rate())
 	if detour {
 		r.wakeIn(0)
 	}
@@ -59,7 +56,7 @@ func (r *relaying) judged(questions []slots.Question) {
 }
 
 func (r *relaying) tick() {
-	if r.hub.Tick(r.now()) {
+	if r.hub.Tick(r.client.now()) {
 		r.keepTicking()
 	}
 }
@@ -84,7 +81,7 @@ func (r *relaying) wake() {
 	c.lock()
 	defer c.unlock()
 	for r.armed = false; !r.planning; r.planning = false {
-		draft := r.hub.NextDraft(r.now(), r.uplink.Rate())
+		draft := r.hub.NextDraft(c.now(), r.uplink.Rate())
 		if draft == nil {
 			break
 		}

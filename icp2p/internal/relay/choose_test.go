@@ -68,6 +68,15 @@ func TestAtMostAThirdIsLeftOutAndNotForEver(t *testing.T) {
 	}
 }
 
+func TestSuspicionEndsWithoutATick(t *testing.T) {
+	s := newSim(t, 1, 12, 0)
+	h := s.nodes[0].hub
+	h.suspects[h.peers[0].Key] = s.now + 1
+	if s.now += suspicion + 1; !s.add(s.nodes[0], universe[0]) || len(h.suspects) > 0 {
+		t.Errorf("a body is planned without a detour, or with %d suspects", len(h.suspects))
+	}
+}
+
 // The sender must pay for each failed stripe once, and not once for each receiver.
 func TestReceiversAgreeOnSubstitutes(t *testing.T) {
 	s := newSim(t, 1, 10, 0)

@@ -119,7 +119,7 @@ func (h *Hub) Holding() bool { return h.stats.HeldBytes > 0 }
 
 // Tick acts on the passing of time, and on what has changed in the tables. Call
 // it several times a second while the Hub is Holding, every TickInterval while it
-// reports that it is busy, before Add, and after the bouncer has answered.
+// reports that it is busy, and after the bouncer has answered.
 func (h *Hub) Tick(now Time) (busy bool) {
 	halvings := (now - h.halvedAt) / usageHalfLife
 	for _, p := range h.peers {

@@ -21,6 +21,7 @@ type outgoing struct {
 // Add is Outbox.Add, by way of relays where that pays. The rate is the uplink's,
 // in bytes a second. If it reports a detour, NextDraft has work.
 func (h *Hub) Add(m *slots.Message, now Time, rate float64) (detour bool, err error) {
+	h.forgive(now) // An idle hub gets no Tick.
 	if !h.pays(m, now, rate) {
 		return false, h.outbox.Add(m)
 	}
