@@ -20,6 +20,7 @@ type Changes struct {
 	// not change the pools.
 	AbortIf func(Message) bool
 	// AbortAfter puts off these aborts, so that a last vote has time to leave.
+	// It counts from the call, and not from the end of its write to disk.
 	// Until then the messages keep their slots, and are sent like any other.
 	// Adding one again takes its abort back, and of two aborts the earlier counts.
 	// After a restart with a PoolPath, the delay begins anew.

@@ -167,15 +167,21 @@ func (c ClientConfig) resolve() (wire.Client, error) {
 }
 
 func checkLimits(field string, l wire.Limits) error {
-	switch {
-	case l.Slots < 0 || l.Slots > wire.MaxSlots:
-		return fmt.Errorf("%s.Slots is %d, outside 1 to %d", field, l.Slots, wire.MaxSlots)
-	case l.Bytes < 0 || l.Bytes > wire.MaxTableBytes:
-		return fmt.Errorf("%s.Bytes is %d, outside 1 to %d", field, l.Bytes, int64(wire.MaxTableBytes))
-	case l.MessageBytes < 0 || l.MessageBytes > wire.MaxMessageBytes:
-		return fmt.Errorf("%s.MessageBytes is %d, outside 1 to %d", field, l.MessageBytes, wire.MaxMessageBytes)
-	case int64(l.MessageBytes) > l.Bytes:
+	err := cmp.Or(
+		checkRange(field+".Slots", l.Slots, wire.MaxSlots),
+		checkRange(field+".Bytes", l.Bytes, wire.MaxTableBytes),
+		checkRange(field+".MessageBytes", l.MessageBytes, wire.MaxMessageBytes),
+	)
+	if err == nil && int64(l.MessageBytes) > l.Bytes {
 		return fmt.Errorf("%[1]s.MessageBytes is %d, more than the %d of %[1]s.Bytes", field, l.MessageBytes, l.Bytes)
+	}
+	return err
+}
+
+// checkRange lets zero pass, which stands for a default.
+func checkRange[T int | int64](field string, value, limit T) error {
+	if value < 0 || value > limit {
+		return fmt.Errorf("%s is %d, outside 1 to %d", field, value, limit)
 	}
 	return nil
 }

@@ -2,7 +2,6 @@ package icp2p_test
 
 import (
 	"context"
-	"flag"
 	"fmt"
 	"math/rand/v2"
 	"sync"
@@ -10,23 +9,15 @@ import (
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p"
-)
-
-var (
-	seeds    = flag.Uint64("seeds", 4, "how many seeds TestRandomLinks runs")
-	onlySeed = flag.Uint64("seed", 0, "the one seed that TestRandomLinks runs")
+	"github.com/slotcast/slotcast/icp2p/internal/seeds"
 )
 
 // TestRandomLinks runs the real stack over random mixes of thin and fast links,
 // shallow queues, loss, blinking, and MTUs that change. The links never heal.
 // A seed fixes the links and the workload, but not the order of goroutines.
 func TestRandomLinks(t *testing.T) {
-	first, last := uint64(1), *seeds
-	if *onlySeed != 0 {
-		first, last = *onlySeed, *onlySeed
-	}
-	for seed := first; seed <= last; seed++ {
-		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
+	seeds.Each(t, "./icp2p", 4, func(seed uint64) {
+		passed := t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			size, largest := 2+random.IntN(3), 2_500_000
 			if seed%4 == 0 { // enough members for relays
@@ -34,7 +25,10 @@ func TestRandomLinks(t *testing.T) {
 			}
 			simulate(t, size, func(t *testing.T, g *group) { (&trial{group: g, t: t, random: random, largest: largest}).run() })
 		})
-	}
+		if !passed {
+			t.FailNow()
+		}
+	})
 }
 
 // idleLinkBytes is the heap that one end of a link may keep with nothing to do.

@@ -56,21 +56,15 @@ func (r *Requests) resolve() (wire.CallLimits, error) {
 	if r == nil {
 		return wire.CallLimits{}, nil
 	}
-	within := func(field string, value, limit int) error {
-		if value < 0 || value > limit {
-			return fmt.Errorf("%s is %d, outside 1 to %d", field, value, limit)
-		}
-		return nil
-	}
 	limits := wire.CallLimits{
 		Open:         cmp.Or(r.Open, defaultOpenRequests),
 		RequestBytes: cmp.Or(r.RequestBytes, defaultRequestBytes),
 		AnswerBytes:  cmp.Or(r.AnswerBytes, defaultAnswerBytes),
 	}
 	return limits, cmp.Or(
-		within("Requests.Open", r.Open, wire.MaxOpenCalls),
-		within("Requests.RequestBytes", r.RequestBytes, wire.MaxMessageBytes),
-		within("Requests.AnswerBytes", r.AnswerBytes, wire.MaxMessageBytes),
+		checkRange("Requests.Open", r.Open, wire.MaxOpenCalls),
+		checkRange("Requests.RequestBytes", r.RequestBytes, wire.MaxMessageBytes),
+		checkRange("Requests.AnswerBytes", r.AnswerBytes, wire.MaxMessageBytes),
 	)
 }
 

@@ -27,7 +27,7 @@ type Parameter struct {
 func Parameters() []Parameter {
 	return []Parameter{
 		{"backend", "string", backend.Defaults()[0], "a backend, as for slotcast run, or one of the scenario's variants"},
-		{"scale", "string", string(scenario.Laptop), "quick, laptop or paper"},
+		{"scale", "string", string(scenario.Laptop), "quick, laptop, virtual or paper"},
 		{"seed", "int", "1", "seed of the message and fault schedules"},
 		{"overrides", "string", "", "scenario keys to change, such as workload.size=1MB;duration=30s"},
 		{"shaper", "string", instance.ShaperAuto, "sidecar, socket, or auto for the sidecar wherever it can serve"},
