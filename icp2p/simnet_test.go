@@ -165,15 +165,23 @@ func (n *network) SendPacket(packet simnet.Packet) error {
 	}
 	p.carried += len(packet.Data)
 	p.largest = max(p.largest, len(packet.Data))
-	if data := packet.Data; data[0]&0xf0 == 0xc0 { // an Initial: flags, version, then two sized IDs
-		source := data[6+data[5]:]
-		p.handshakes[string(source[1:1+source[0]])] = true
+	if id, ok := handshakeOf(packet.Data); ok {
+		p.handshakes[id] = true
 	}
 	p.inFlight = append(p.inFlight, flight{packet, p.busyUntil.Add(p.latency)})
 	if len(p.inFlight) == 1 {
 		go n.carry(p)
 	}
 	return nil
+}
+
+// handshakeOf returns the sender's connection ID, if the packet is an Initial.
+func handshakeOf(packet []byte) (id string, ok bool) {
+	if packet[0]&0xf0 != 0xc0 {
+		return "", false
+	}
+	source := packet[6+packet[5]:] // flags, version, then two sized IDs
+	return string(source[1 : 1+source[0]]), true
 }
 
 type flight struct {

@@ -30,7 +30,7 @@ type turn struct {
 	echo                uint64         // the peer's token, until the first agreed dial
 	// When the peer last consented, and this node. Only one of them holds.
 	granted, yielded time.Time
-	// When this node last yielded without an echo, and dialled out of turn.
+	// When this node last yielded without an echo, and let a knock hurry a dial.
 	trusted, hurried time.Time
 	agreed           *dial
 }
@@ -179,6 +179,9 @@ func (p *peer) consented(a arrival) {
 		p.dialOutOfTurn(t.target)
 		return
 	}
+	if t.untilOwn() > 0 && p.mayHurry() { // To yield, it ended the dial that the pause is for.
+		t.hurried, p.dialer.share = time.Now(), 0
+	}
 	t.granted, t.yielded = time.Now(), time.Time{}
 	if t.agreed == nil {
 		t.echo = a.token
@@ -206,10 +209,13 @@ func (p *peer) yield(a arrival) {
 	p.dialer.cancel()
 }
 
+// mayHurry bounds the dials that knocks can add to the dialer's own.
+func (p *peer) mayHurry() bool { return time.Since(p.turn.hurried) >= p.dialer.interval() }
+
 // dialOutOfTurn needs no window. It does nothing if a dial is on its way.
 func (p *peer) dialOutOfTurn(target netip.AddrPort) {
 	t, d := &p.turn, &p.dialer
-	if time.Since(t.hurried) < d.interval() || time.Since(d.last) < d.rtt {
+	if !p.mayHurry() || time.Since(d.last) < d.rtt {
 		return
 	}
 	if newest := len(d.dials) - 1; len(d.dials) >= maxDials {
