@@ -85,9 +85,16 @@ func TestMembersThatConsentInVainHoldUpNobody(t *testing.T) {
 	})
 }
 
+// noCommonVersion returns the Version Negotiation packet that ends a dial.
+func noCommonVersion(initial []byte, source string) []byte {
+	destination := initial[5 : 6+initial[5]] // with its length
+	return slices.Concat([]byte{0xc0, 0, 0, 0, 0, byte(len(source))}, []byte(source), destination, []byte{0x1a, 0x2a, 0x3a, 0x4a})
+}
+
 // crossEveryDial plays a member that answers each new dial with a knock and then
-// a consent, which is what the dialler sees when their knocks cross. It returns
-// the times of the dials that arrive within the period.
+// a consent, which is what the dialler sees when their knocks cross. It refuses
+// all but the first dial, so that none is in the way of the next. It returns the
+// times of those that arrive within the period.
 func crossEveryDial(t *testing.T, conn net.PacketConn, period time.Duration) (dials []time.Time) {
 	check(t, conn.SetReadDeadline(time.Now().Add(period)))
 	packet, token, seen := make([]byte, 1500), make([]byte, 8), map[string]bool{}
@@ -96,6 +103,11 @@ func crossEveryDial(t *testing.T, conn net.PacketConn, period time.Duration) (di
 			copy(token, packet[1:])
 		} else if id, ok := handshakeOf(packet[:n]); ok && !seen[id] {
 			seen[id], dials = true, append(dials, time.Now())
+			if len(dials) > 1 {
+				_, err := conn.WriteTo(noCommonVersion(packet, id), from)
+				check(t, err)
+				time.Sleep(time.Millisecond)
+			}
 			for _, kind := range []byte{0x31, 0x33} {
 				_, err := conn.WriteTo(slices.Concat([]byte{kind}, make([]byte, 8), token), from)
 				check(t, err)
@@ -110,17 +122,20 @@ func crossEveryDial(t *testing.T, conn net.PacketConn, period time.Duration) (di
 func TestCrossedKnocksCostOneRoundTrip(t *testing.T) {
 	const period = 30 * time.Second
 	for name, c := range map[string]struct {
-		peer        int
+		peer, left  int           // left is the group's size after the first knocks
 		least, most time.Duration // between the first two dials
 	}{
-		"the node's turn": {1, 2 * oneWay, 2 * oneWay},
-		"the peer's turn": {2, 3 * time.Second, period},
+		"the node's turn":                 {1, 10, 2 * oneWay, 2 * oneWay},
+		"the node's turn, with no window": {1, 2, 2 * oneWay, 2 * oneWay},
+		"the peer's turn":                 {2, 10, 3 * time.Second, period},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 10, func(t *testing.T, g *group) {
 				conn := g.listen(c.peer)
 				t.Cleanup(func() { _ = conn.Close() })
-				g.startOn(0, g.listen(0))
+				n := g.startOn(0, g.listen(0))
+				time.Sleep(oneWay)
+				check(t, n.SetMembers(g.members[:c.left]))
 				dials := crossEveryDial(t, conn, period)
 				if len(dials) < 2 {
 					t.Fatalf("there were %d dials", len(dials))
