@@ -58,6 +58,22 @@ func TestNodeFindsItsUplinkAndFollowsIt(t *testing.T) {
 	})
 }
 
+// While a peer is silent the node finds no limit, so the peer returns to a full queue.
+func TestConnectionMadeInAFullQueueDoesNotHideIt(t *testing.T) {
+	thin(t, func(t *testing.T, g *group) {
+		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
+		sender := g.startHonest()[0]
+		g.nodes[8].crash()
+		sender.send(pushed("fills the queue", 4<<20))
+		time.Sleep(time.Second)
+		untilConnected(t, thinSize-1, g.start(8))
+		time.Sleep(time.Second)
+		if found := sender.metric("uplink_bytes_per_second") / thinUplink; found < 0.65 || found > 1.5 {
+			t.Errorf("it has found %.2f times its uplink", found)
+		}
+	})
+}
+
 func TestSlowPeersAreNotTakenForASlowUplink(t *testing.T) {
 	simulate(t, 6, func(_ *testing.T, g *group) {
 		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }

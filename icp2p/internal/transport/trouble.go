@@ -54,6 +54,7 @@ func (s *stumbles) frequent(now time.Time) bool { return now.Sub(s[0]) < lossyWi
 
 // succeed carries on from the connection before, whose end is a stumble too.
 func (p *pulse) succeed(before *pulse) {
+	p.path.Succeed(before.path)
 	before.mu.Lock()
 	stumbles := before.stumbles
 	before.mu.Unlock()

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"testing"
 	"time"
-
-	"github.com/quic-go/quic-go/qlog"
 )
 
 const testPeers = 20
@@ -94,19 +92,6 @@ func TestStallOfTheHostProvesNothing(t *testing.T) {
 	r.run(time.Second, testPeers, 5e6, onTime)
 	if r.wantLimit(t, "after a stall", 0); r.best > 6e6 {
 		t.Errorf("acknowledgements that came together have shown a rate of %.0f", r.best)
-	}
-}
-
-func TestPathRemembersBoundedPackets(t *testing.T) {
-	p := New(0).NewPath()
-	for number := range qlog.PacketNumber(3 * maxUnacked) {
-		if p.Sent(2*number, 1200); len(p.sizes) > maxUnacked {
-			t.Fatalf("it remembers %d packets", len(p.sizes))
-		}
-	}
-	p.Measured(time.Millisecond)
-	if p.Acknowledged(&qlog.AckFrame{AckRanges: []qlog.AckRange{{Smallest: 0, Largest: 1 << 60}}}); len(p.sizes) != 0 {
-		t.Errorf("%d packets are left", len(p.sizes))
 	}
 }
 

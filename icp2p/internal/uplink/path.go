@@ -20,13 +20,13 @@ const (
 )
 
 // A Path tells an Uplink about the packets of one connection. Only that
-// connection's goroutine may use it. A nil Path does nothing.
+// connection's goroutine may use it, except for Succeed. A nil Path does nothing.
 type Path struct {
 	uplink  *Uplink
 	first   qlog.PacketNumber // of sizes[0]
 	sizes   []uint16          // of the packets after the highest acknowledged
 	rtt     time.Duration
-	base    lately[time.Duration] // of round trips, negated
+	base    lately[time.Duration] // of round trips, negated; under uplink.mu
 	witness witness
 }
 
@@ -36,6 +36,21 @@ func (u *Uplink) NewPath() *Path {
 		return nil
 	}
 	return &Path{uplink: u}
+}
+
+// Succeed takes over the shortest round trip from the last connection to the same
+// peer. A full queue can be why that one was replaced, and a path that has known
+// nothing else would seem to be on time in it.
+func (p *Path) Succeed(old *Path) {
+	if p == nil {
+		return
+	}
+	p.uplink.mu.Lock()
+	defer p.uplink.mu.Unlock()
+	own := p.base
+	if p.base = old.base; own.ends != 0 {
+		p.base.add(max(own.older, own.newer), p.uplink.now(), baseLife)
+	}
 }
 
 // Sent takes a packet of the application's number space.
@@ -78,9 +93,9 @@ func (p *Path) Acknowledged(frame *qlog.AckFrame) {
 		}
 	}
 	p.first, p.sizes = p.first+qlog.PacketNumber(count), p.sizes[:copy(p.sizes, p.sizes[count:])]
-	a.delay = p.rtt + p.base.add(-p.rtt, a.at, baseLife)
 	u.mu.Lock()
 	defer u.mu.Unlock()
+	a.delay = p.rtt + p.base.add(-p.rtt, a.at, baseLife)
 	u.gauge.add(a, &p.witness)
 	u.pace.Store(int64(u.gauge.limit))
 }
