@@ -100,6 +100,17 @@ func TestNetworkLeavesTheHostAlone(t *testing.T) {
 	}
 }
 
+// The kernel brings up a port in the background, which is late only now and then.
+func TestNewNetworkCarriesItsFirstPacket(t *testing.T) {
+	for range 30 {
+		t.Run("", func(t *testing.T) {
+			all := hosts(t, 3)
+			say(t, all[0].Conn, all[2].Conn, "first")
+			hear(t, all[2].Conn, "first")
+		})
+	}
+}
+
 func TestKernelCutComesAndGoes(t *testing.T) {
 	all := hosts(t, 3)
 	a, b, c := all[0], all[1], all[2]

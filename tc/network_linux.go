@@ -5,12 +5,17 @@ import (
 	"fmt"
 	"net"
 	"os/exec"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
-const nodeInterface = "eth0"
+const (
+	nodeInterface = "eth0"
+	// carrierTimeout is well above the second for which Linux may put off a link's events.
+	carrierTimeout = 10 * time.Second
+)
 
 // A Network gives each node a network namespace, joined by a bridge in one
 // more. It changes nothing in the host's namespace, has no route out, and
@@ -61,8 +66,22 @@ func (n *Network) build(nodes int) error {
 		if err := ns.do(func() error { return n.configure(node, nodes) }); err != nil {
 			return fmt.Errorf("setting up node %d's interface: %w", node, err)
 		}
+		if err := n.hub.do(func() error { return awaitCarrier(port.Name) }); err != nil {
+			return fmt.Errorf("connecting node %d: %w", node, err)
+		}
 	}
 	return nil
+}
+
+// awaitCarrier returns once the kernel has noticed that a port's other end is up.
+// It does so in the background, and until then the bridge drops the port's packets.
+func awaitCarrier(port string) error {
+	for start := time.Now(); time.Since(start) < carrierTimeout; time.Sleep(time.Millisecond) {
+		if link, err := netlink.LinkByName(port); err != nil || link.Attrs().OperState == netlink.OperUp {
+			return err
+		}
+	}
+	return fmt.Errorf("its port on the bridge is still down after %v", carrierTimeout)
 }
 
 // configure runs in node's namespace.
