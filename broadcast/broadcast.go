@@ -13,6 +13,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"time"
 )
 
 // A Broadcaster sends messages to the other members of a group and receives
@@ -62,6 +63,11 @@ type Message struct {
 	// see it. Nil means everybody, and an empty list nobody. A backend that
 	// cannot address messages refuses one with errors.ErrUnsupported.
 	To []Key
+	// Lifetime has the message aborted so long after the call that adds it. Zero
+	// means never, and it must not be negative. Adding the message again puts the
+	// new Lifetime in place of the old, from that call on. Like an abort, it does
+	// nothing on a backend that cannot withdraw messages.
+	Lifetime time.Duration
 }
 
 // A Delivery is a received message. Its slices may be shared with the backend,
@@ -88,8 +94,11 @@ func (id ID) String() string { return hex.EncodeToString(id[:]) }
 type Member struct {
 	// Key identifies the member.
 	Key Key
-	// Addr is its UDP address, as host:port.
+	// Addr is its UDP address, as host:port. If it is empty, the member dials
+	// this node.
 	Addr string
+	// Follower says that this node feeds the peer, which is no part of the group.
+	Follower bool
 }
 
 // A Key is a member's Ed25519 public key.

@@ -15,7 +15,7 @@ import (
 )
 
 var malformedAddresses = []string{
-	"", ":7000", "10.0.0.7", "10.0.0.7:", "10.0.0.7:0", "10.0.0.7:70000", "10.0.0.7:7000 ", "10.0.0.7:+7000", "10.0.0.7:domain",
+	":7000", "10.0.0.7", "10.0.0.7:", "10.0.0.7:0", "10.0.0.7:70000", "10.0.0.7:7000 ", "10.0.0.7:+7000", "10.0.0.7:domain",
 	"/ip4/10.0.0.7/udp/7000", "udp://10.0.0.7:7000", "fd09::2:7000", "[fd09::2:7000", "10.0.0.7:7000,10.0.0.8:7000",
 	"224.0.0.1:7000", "[ff02::1%lo]:7000", "[::ffff:239.0.0.1]:7000", "255.255.255.255:7000",
 	"10.0.0.256:7000", "010.0.0.7:7000", "0:7000", "0x7f000001:7000",
@@ -125,6 +125,7 @@ func TestGoodAddressMendsAMalformedOne(t *testing.T) {
 
 // The others list themselves at the addresses of members 0 and 1, and are not there.
 func TestCopiedAddressCostsOnlyItsCopier(t *testing.T) {
+	long(t)
 	for _, copiers := range []int{2, 10} { // dials, and knocks
 		simulate(t, 2+copiers, func(t *testing.T, g *group) {
 			for i := range copiers {

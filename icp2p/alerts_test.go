@@ -175,6 +175,7 @@ func keepBroadcasting(n *node, keep, size int) func() {
 }
 
 func TestAlertsFire(t *testing.T) {
+	long(t)
 	needPromtool(t)
 	rules := shippedRules(t)
 	for _, c := range incidents {
@@ -230,4 +231,20 @@ func TestAlertsStayQuietOnAHealthyGroup(t *testing.T) {
 		n[2].stop()
 		s.pass(3*time.Minute, load...)
 	}).expectEmpty(t, `max_over_time(ALERTS{alertstate="firing"}[1h])`, `absent(icp2p_deliveries_total{instance="0"} > 500)`)
+}
+
+// One follower never comes, one refuses everything and has a client of its own, and one
+// breaks the protocol.
+func TestFollowersRaiseNoAlert(t *testing.T) {
+	needPromtool(t)
+	scraped(t, 4, func(s *scraper) {
+		s.follow(1, ofFirst)
+		s.start(0, icp2p.ClientConfig{FollowerLimits: icp2p.Limits{Slots: 1 << 20, Bytes: 1 << 40, MessageBytes: 1 << 30}}).sendMany("m", 10, 2000, false)
+		s.start(1, icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return false }}, icp2p.ClientConfig{Name: "own"})
+		s.attack(2, hostile.Config{Kind: hostile.BadFrames, Rate: 1}, 0)
+		s.pass(scrapeInterval)
+		s.setCut(0, 2, true)
+		s.pass(2 * time.Minute)
+	}).expectEmpty(t, `max_over_time(ALERTS{instance="0"}[1h])`, `absent(icp2p_follower_lacking_messages == 10)`,
+		`absent(icp2p_rejections_total{reason="follower_malformed"} > 0)`)
 }

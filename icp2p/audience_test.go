@@ -19,6 +19,7 @@ func addressed(m icp2p.Message, members ...int) icp2p.Message {
 }
 
 func TestBystanderPaysNothingForAddressedMessages(t *testing.T) {
+	long(t)
 	withEachPool(t, 4, func(t *testing.T, g *group, client icp2p.ClientConfig) {
 		g.start(0, client)
 		n := g.startAll()
@@ -64,6 +65,7 @@ func TestAddressedMessageOutlastsOutagesAndRestarts(t *testing.T) {
 }
 
 func TestAudienceWidensAndNarrows(t *testing.T) {
+	long(t)
 	for _, m := range everyWay {
 		withEachPool(t, 4, func(t *testing.T, g *group, client icp2p.ClientConfig) {
 			g.start(0, client)

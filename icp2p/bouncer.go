@@ -16,6 +16,18 @@ const (
 	batchTime    = time.Millisecond
 )
 
+// An Advert is what the bouncer knows of one peer's offer of a message. The peer chose
+// the label and the size, but a message is only delivered if they are its own.
+//
+// The answer holds for that offer alone. A body is taken only from a peer whose offer
+// has been accepted, and the other peers' offers are judged when they are needed.
+type Advert struct {
+	ID    ID
+	Label []byte // must not be changed
+	Size  int    // of the body
+	From  Key    // the peer that offers it
+}
+
 // Reconsider says that the client's state has changed, and has the bouncer
 // asked again, without delay, about every message that has not been delivered.
 // It does not wait for the answers.
@@ -42,7 +54,7 @@ func (c *Client) runBouncer(wants func(Advert) bool, asked locked.Signal) {
 			if c.closed() {
 				return
 			}
-			want := wants(Advert{ID: q.ID, Label: q.Label, Size: q.Size})
+			want := wants(Advert{ID: q.ID, Label: q.Label, Size: q.Size, From: q.From})
 			answers[i] = engine.Answer{Question: q, Want: want, At: c.engine.Now()}
 		}
 		c.engine.Do(func(e *engine.Engine) { e.Answer(began, answers) })

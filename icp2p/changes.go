@@ -1,6 +1,7 @@
 package icp2p
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -18,7 +19,7 @@ type Changes struct {
 	// AbortIf, unless it is nil, is shown each message in the validated pool, and
 	// those for which it returns true are aborted too. So a client can abort by
 	// label, or replace the last message of a kind with the one in Add. It must
-	// not change the pools.
+	// not change the pools. It costs one pass over the pool.
 	AbortIf func(Message) bool
 	// AbortAfter puts off these aborts, so that a last vote has time to leave.
 	// It counts from the call, and not from the end of its write to disk.
@@ -32,7 +33,9 @@ type Changes struct {
 	Add []Message
 	// Resend has those of Add that are in the pool already delivered again, as an
 	// Abort and a Broadcast would, but without a moment in which they are gone.
-	// A peer that is still fetching one goes on, and gets it once.
+	// A peer that is still fetching one goes on, and gets it once. The repeat of a
+	// body that is under way follows within 200 ms of it, and that of a relayed one
+	// waits until it should have reached everybody.
 	Resend bool
 	// Refused, unless it is nil, lets the other changes be made when a message in
 	// Add is too large or finds the pool full. It is then called with each message
@@ -45,7 +48,8 @@ type Changes struct {
 	Discard []ID
 }
 
-// IDOf returns the ID that m has on every node. Push and To are not part of it.
+// IDOf returns the ID that m has on every node. Only its label and body count.
+// On an Ordered client it has another each time it is added.
 func IDOf(m Message) ID { return wire.IDOf(wire.DigestOf(m.Body), len(m.Body), m.Label) }
 
 // Apply makes all the changes or none, with one write to disk. Otherwise it is
@@ -58,10 +62,13 @@ func (c *Client) Apply(changes Changes) error {
 	var refused []refusal
 	edit := slots.Edit{Abort: changes.Abort, Linger: min(changes.AbortAfter, slots.MaxLinger), Resend: changes.Resend}
 	if changes.Refused != nil {
-		edit.Refuse = func(m *slots.Message, err error) { refused = append(refused, refusal{m.Message, err}) }
+		edit.Refuse = func(m *slots.Message, err error) { refused = append(refused, refusal{c.asAdded(m), err}) }
 	}
 	for _, m := range changes.Add {
-		switch hashed, err := slots.NewMessage(m, c.config.Send); {
+		if err := checkLifetime(m.Lifetime); err != nil {
+			return err
+		}
+		switch hashed, err := c.hash(m); {
 		case err == nil:
 			edit.Add = append(edit.Add, hashed)
 		case changes.Refused == nil:
@@ -76,6 +83,13 @@ func (c *Client) Apply(changes Changes) error {
 	for _, r := range refused {
 		c.refusals.leftOut.Add(1)
 		changes.Refused(r.message, r.cause)
+	}
+	return nil
+}
+
+func checkLifetime(lifetime time.Duration) error {
+	if lifetime < 0 {
+		return fmt.Errorf("a message's Lifetime must not be negative, and is %v", lifetime)
 	}
 	return nil
 }

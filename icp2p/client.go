@@ -2,6 +2,7 @@ package icp2p
 
 import (
 	"iter"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -52,21 +53,23 @@ func newClient(n *Node, index int, resolved wire.Client, config ClientConfig) (*
 	hooks := engine.Hooks{
 		PoolChanged: c.poolChanged.Raise,
 		Expire:      func() { go c.expire() },
-		Hash:        func(plan *relay.PendingPlan) { go c.publish(plan) },
+		Code:        func(plan *relay.PendingPlan) { go c.publish(plan) },
 	}
 	asked := locked.NewSignal()
 	if config.Bouncer != nil {
 		hooks.Questions = asked.Raise
 	}
 	e := engine.New(engine.Config{
-		Self: n.key, Send: resolved.Send, Accept: resolved.Accept, PerSender: config.PerSender,
-		Relays: n.relays, UplinkRate: n.uplink.Rate,
+		Self: n.key, Send: resolved.Send, Accept: resolved.Accept, Followers: resolved.Followers, PerSender: config.PerSender,
+		Ordered: config.Ordered, Run: rand.Uint64(),
+		Receipts: true, Relays: n.relays, UplinkRate: n.uplink.Rate, BodyBytes: n.loadOn(index),
 	}, hooks)
 	if config.PoolPath != "" {
-		file, err := store.Open(config.PoolPath, store.Owner{Key: n.key, Client: config.Name}, e.Restore)
+		file, err := store.Open(config.PoolPath, store.Owner{Key: n.key, Client: config.Name, Ordered: config.Ordered}, e.Restore)
 		if err != nil {
 			return nil, err
 		}
+		e.Restored()
 		c.disk = startDisk(c, file)
 	}
 	if config.Requests != nil {
@@ -80,9 +83,9 @@ func newClient(n *Node, index int, resolved wire.Client, config ClientConfig) (*
 	return c, nil
 }
 
-// publish hashes the plan of a body that goes through relays, and sends it.
+// publish codes a body that goes in shards, and sends its plan.
 func (c *Client) publish(plan *relay.PendingPlan) {
-	plan.Hash()
+	plan.Code()
 	c.engine.Do(func(e *engine.Engine) { e.Publish(plan) })
 }
 
@@ -90,19 +93,26 @@ func (c *Client) publish(plan *relay.PendingPlan) {
 // each of m.To, unless it is aborted first. The client keeps m's slices, so the
 // caller must not change them. A message that is in the unvalidated pool moves
 // over. One that is in the validated pool already is not sent again, but m.To
-// joins its addressees. After an abort it is a new message to every peer.
+// joins its addressees, and m.Lifetime takes the place of what was left of its
+// own. After an abort it is a new message to every peer. On an Ordered client it
+// always is.
 //
 // With a PoolPath, Broadcast returns once m is on disk, and no peer hears of m
 // before that. Concurrent calls share a write.
 //
-// The error is ErrTooLarge, ErrFull, ErrClosed or one of the disk, and the
-// pool is then unchanged.
+// The error is ErrTooLarge, ErrFull, ErrClosed, one of the disk or one that names
+// a negative Lifetime, and the pool is then unchanged.
 func (c *Client) Broadcast(m Message) (ID, error) {
-	hashed, err := slots.NewMessage(m, c.config.Send)
+	if err := checkLifetime(m.Lifetime); err != nil {
+		return ID{}, err
+	}
+	hashed, err := c.hash(m)
 	switch {
 	case err != nil:
 	case c.disk != nil:
-		err = c.commit(&slots.Edit{Add: []slots.Message{hashed}}, nil)
+		edit := slots.Edit{Add: []slots.Message{hashed}}
+		err = c.commit(&edit, nil)
+		hashed.ID = edit.Add[0].ID // which a stamp changes
 	default:
 		c.engine.Do(func(e *engine.Engine) { err = e.Broadcast(&hashed) })
 	}
@@ -126,7 +136,8 @@ func (c *Client) Abort(id ID) (err error) {
 }
 
 // Validated yields the validated pool as it is when the loop starts, oldest
-// first. After a restart, that is what the PoolPath held.
+// first. After a restart, that is what the PoolPath held. The file keeps a
+// Lifetime as a delayed abort, so it begins anew then, and reads as zero here.
 func (c *Client) Validated() iter.Seq2[ID, Message] {
 	return func(yield func(ID, Message) bool) {
 		var pool []slots.Message
@@ -136,7 +147,7 @@ func (c *Client) Validated() iter.Seq2[ID, Message] {
 				pool = append(pool, *m)
 			}
 		})
-		for i := len(pool) - 1; i >= 0 && yield(pool[i].ID, pool[i].Message); {
+		for i := len(pool) - 1; i >= 0 && yield(pool[i].ID, c.asAdded(&pool[i])); {
 			i--
 		}
 	}

@@ -32,7 +32,7 @@ func rawSender(t *testing.T, g *group) (*quic.Conn, func(bytes int) *quic.SendSt
 }
 
 func TestCreditComesBackInBatches(t *testing.T) {
-	const limit = 258 // a hello, an update stream and 256 bodies
+	const limit = 258 + wire.ParcelStreams // a hello, an update stream, 256 bodies and the parcels
 	for bodies, want := range map[int]int{15: limit - 15, 16: limit} {
 		simulate(t, 2, func(t *testing.T, g *group) {
 			conn, send := rawSender(t, g)

@@ -12,7 +12,8 @@ import (
 	"github.com/slotcast/slotcast/icp2p"
 )
 
-// These turn the tests of a group's start into the measurements of docs/network.md.
+// These turn the tests of a group's start into the measurements of
+// docs/results/library.md.
 var (
 	crowdSize = flag.Int("crowd", 14, "the size of the group in TestCrowdStarts, up to 250")
 	crowdReal = flag.Bool("crowd.real", false, "run TestCrowdStarts in real time")
@@ -137,6 +138,7 @@ func TestAbsentMembersCostFewDialsAndHoldUpNobody(t *testing.T) {
 
 // Member 0 has too many peers to dial them all, and with some absent so have they.
 func TestMemberOfACrowdSoonJoinsAndReturns(t *testing.T) {
+	long(t)
 	const live = 10
 	for _, absent := range []int{0, 9} {
 		simulate(t, live+absent, func(t *testing.T, g *group) {

@@ -69,6 +69,7 @@ func (c *Client) startDeliveries() <-chan Delivery {
 // Redeliver asks again for a message that was received or discarded. It is
 // then like a new one: the bouncer is asked, and only if that wants it is it
 // downloaded and delivered. The result says whether any peer still advertises it.
+// On an Ordered client it does nothing, and returns false.
 func (c *Client) Redeliver(id ID) (advertised bool) {
 	c.engine.Do(func(e *engine.Engine) { advertised = e.Redeliver(id) })
 	return advertised

@@ -64,6 +64,7 @@ func TestMessageLeavesWithItsLastAdvertiser(t *testing.T) {
 func TestRelayedMessageIsDownloadedOnce(t *testing.T) {
 	simulate(t, 7, func(t *testing.T, g *group) {
 		const size, count = 50_000, 5
+		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
 		nodes := g.startAll()
 		// Node 6 hears of each message from five relays at once.
 		g.setCut(0, 6, true)
@@ -87,6 +88,7 @@ func TestRelayedMessageIsDownloadedOnce(t *testing.T) {
 
 func TestBouncerIsAskedAgain(t *testing.T) {
 	simulate(t, 2, func(t *testing.T, g *group) {
+		g.configure = func(_ int, c *icp2p.Config) { c.NoProbe = true }
 		var height atomic.Int32
 		n := g.startAll(icp2p.ClientConfig{Bouncer: func(a icp2p.Advert) bool { return int32(a.Label[0]-'0') <= height.Load() }})
 		for _, m := range []icp2p.Message{message("0", 10), message("1 pushed", 10), message("1 advertised", 500_000), pushed("2 large", 2<<20)} {
@@ -122,6 +124,7 @@ func TestDiscardedMessageComesBackOnlyWhenAsked(t *testing.T) {
 }
 
 func TestAbortAndAddAgain(t *testing.T) {
+	long(t)
 	for _, m := range []icp2p.Message{message("m", 0), message("m", 2000), message("m", 1<<20), pushed("m", 1<<20)} {
 		// The abort overtakes the message at every stage of its journey.
 		for _, wait := range []time.Duration{0, 25, 75, 125, 250} {
@@ -140,6 +143,7 @@ func TestAbortAndAddAgain(t *testing.T) {
 
 func TestAbortCutsALargeBodyShort(t *testing.T) {
 	simulate(t, 2, func(t *testing.T, g *group) {
+		g.configure = func(_ int, c *icp2p.Config) { c.NoProbe = true }
 		n := g.startAll()
 		id := n[0].send(pushed("m", 16<<20))
 		time.Sleep(3 * oneWay)

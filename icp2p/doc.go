@@ -13,9 +13,9 @@
 // Small messages are pushed. For the others a peer hears an advert, asks its
 // bouncer whether it wants the message, and downloads it once, from any member
 // that has it. Messages arrive in one unvalidated pool for all senders, in no
-// particular order, and leave it when their last advertiser aborts them. A
-// large body travels in stripes through the other members where that is faster,
-// but no guarantee depends on them.
+// particular order unless [ClientConfig.Ordered] is set, and leave it when their
+// last advertiser aborts them. A large body travels in coded shards through the
+// other members where that is faster, but no guarantee depends on them.
 //
 // Whatever Byzantine members do:
 //
@@ -41,6 +41,10 @@
 //     its last votes time to arrive: see [Changes.AbortAfter].
 //   - It fetches what was aborted while it was away, with [Client.Request].
 //   - After a restart it reads [Client.Validated] before it signs anything.
+//
+// A node can also feed followers, such as RPC nodes, which are no part of the group:
+// see [Member]. [ClientConfig] gives each client a priority on the uplink, and
+// [Node.Shutdown] lets the last messages arrive before it closes the node.
 //
 // The repository's docs/library.md is a tutorial, and docs/guarantees.md states
 // the guarantees with their assumptions. Package icp2ptest runs a group in

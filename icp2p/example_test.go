@@ -131,5 +131,5 @@ func ExampleMemoryBound() {
 		Clients: []icp2p.ClientConfig{{Name: "consensus"}},
 	})
 	fmt.Println(bound>>20, "MiB", err)
-	// Output: 3184 MiB <nil>
+	// Output: 2894 MiB <nil>
 }

@@ -26,6 +26,7 @@ func (g *group) besiege(attack hostile.Config, victim icp2p.ClientConfig) (sende
 }
 
 func TestMembersThatDoNotServeDelayOnlyTheFirstMessage(t *testing.T) {
+	long(t)
 	for _, kind := range []hostile.Kind{hostile.NeverServe, hostile.SlowServe, hostile.WrongBytes, hostile.ServeOwn, hostile.ScatterPieces} {
 		for _, size := range []int{2000, 20_000} {
 			t.Run(fmt.Sprint(kind, "/size=", size), func(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"encoding/binary"
+	"flag"
 	"fmt"
 	"net"
 	"os"
@@ -27,6 +28,16 @@ func TestMain(m *testing.M) {
 	}
 	_ = os.Setenv("QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING", "true")
 	goleak.VerifyTestMain(m)
+}
+
+var raceLong = flag.Bool("long", false, "run the long tests under the race detector too")
+
+// long marks a test that moves many packets, on paths that shorter tests take as well.
+// The race detector would make it seven times as slow.
+func long(t *testing.T) {
+	if raceDetector && !*raceLong {
+		t.Skip("needs -long, or no -race")
+	}
 }
 
 // A group is real nodes on a simulated network.

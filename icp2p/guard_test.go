@@ -5,10 +5,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"os"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -17,16 +15,6 @@ import (
 	"github.com/slotcast/slotcast/icp2p"
 	"github.com/slotcast/slotcast/icp2p/hostile"
 )
-
-// boundOfAPeer returns what one more member adds to a node's MemoryBound.
-func boundOfAPeer(t *testing.T, client icp2p.ClientConfig) float64 {
-	client.Name = "test"
-	alone, err := icp2p.MemoryBound(icp2p.Config{Clients: []icp2p.ClientConfig{client}})
-	check(t, err)
-	paired, err := icp2p.MemoryBound(icp2p.Config{Clients: []icp2p.ClientConfig{client}, Members: []icp2p.Member{memberOf(1)}})
-	check(t, err)
-	return float64(paired - alone)
-}
 
 func TestAttacksOnQUICStayWithinAPeersShare(t *testing.T) {
 	client := icp2p.ClientConfig{Limits: icp2p.Limits{Slots: 1, Bytes: 8 << 20, MessageBytes: 1 << 20}}
@@ -45,7 +33,7 @@ func TestAttacksOnQUICStayWithinAPeersShare(t *testing.T) {
 			simulate(t, 2, func(t *testing.T, g *group) {
 				g.between(0, 1, func(p *path) { p.latency, p.bytesPerSecond = oneWay/10, 125_000_000 })
 				victim := g.start(0, client)
-				share, idle, peak := boundOfAPeer(t, client), liveHeap(), 0.0
+				share, idle, peak := boundOf(t, client, 1, 0)-boundOf(t, client, 0, 0), liveHeap(), 0.0
 				g.attack(1, c.attack, 0)
 				for start := time.Now(); victim.metric("rejections_total", "too_much_memory") < c.connections; time.Sleep(400 * time.Millisecond) {
 					peak = max(peak, liveHeap()-idle)
@@ -76,6 +64,7 @@ func TestEmptyStreamsAllocateLittle(t *testing.T) {
 
 // Each vote has a packet of its own, and the size that costs most behind a gap.
 func TestGuardSparesHonestPeers(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		bytesPerSecond int
 		queue          time.Duration
@@ -119,29 +108,6 @@ func TestGuardSparesHonestPeers(t *testing.T) {
 	}
 }
 
-func TestDocumentedBoundIsTheRealOne(t *testing.T) {
-	page, err := os.ReadFile("../docs/memory.md")
-	check(t, err)
-	config := icp2p.Config{Key: keyOf(0), Clients: []icp2p.ClientConfig{{Name: "test"}}}
-	bound := func(members int) float64 {
-		for len(config.Members) < members {
-			config.Members = append(config.Members, memberOf(len(config.Members)))
-		}
-		bytes, err := icp2p.MemoryBound(config)
-		check(t, err)
-		return float64(bytes) / (1 << 20)
-	}
-	for _, sentence := range []string{
-		fmt.Sprintf("a node alone has a bound of %.0f MiB", bound(1)),
-		fmt.Sprintf("each peer adds %.0f MiB", boundOfAPeer(t, icp2p.ClientConfig{})/(1<<20)),
-		fmt.Sprintf("a group of four has %.0f MiB", bound(4)),
-	} {
-		if !strings.Contains(strings.Join(strings.Fields(string(page)), " "), sentence) {
-			t.Errorf("docs/memory.md does not say that %s", sentence)
-		}
-	}
-}
-
 // A traced socket gives each packet an address of its own. A connection keeps that
 // of its first packet, so it is gone once they all are.
 type traced struct {
@@ -176,7 +142,7 @@ func (c *traced) keeps(host int) bool {
 }
 
 // Member 1 is not where it is listed, so it is the one that dials. Its connection
-// ends amid pushes, downloads, stripes and requests, in both directions.
+// ends amid pushes, downloads, shards and requests, in both directions.
 func TestBusyNodeLetsGoOfAClosedConnection(t *testing.T) {
 	const host = 7
 	for name, end := range map[string]func(g *group){

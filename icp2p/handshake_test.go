@@ -48,7 +48,7 @@ func TestHandshakesThatFail(t *testing.T) {
 		hello, want string
 	}{
 		"a member claims another's identity": {2, "\x01\x01\x00\x00\x00", "CRYPTO_ERROR 0x133"}, // decrypt_error: a bad signature
-		"a later protocol":                   {1, "\x08\x09", "incompatible protocol version: one side speaks 8 to 9, the other 1 to 4"},
+		"a later protocol":                   {1, "\x08\x09", "incompatible protocol version: one side speaks 8 to 9, the other 1 to 5"},
 		"a truncated hello":                  {1, "\x01\x01\x00", "the hello is truncated"},
 		"no hello":                           {1, "", "deadline exceeded"},
 	} {

@@ -41,19 +41,20 @@ func TestHonestMessagesArriveUnderAttack(t *testing.T) {
 		hostile.TinyFrames:    func(_ *group, n *node) bool { return n.metric("rejections_total", "too_much_memory") > 0 },
 		hostile.EmptyStreams:  func(_ *group, n *node) bool { return n.metric("downloads_total", "failed") > 50 },
 		hostile.AbuseRelays:   func(_ *group, n *node) bool { return n.metric("relayed_bytes_total") > 100_000 },
-		hostile.FalsePlans: func(g *group, n *node) bool {
-			return g.nodes[0].metric("relay_failures_total", "corrupt") > 0 && n.metric("rejections_total", "wrong_body") > 0
+		hostile.FalsePlans: func(g *group, _ *node) bool {
+			return g.nodes[0].metric("relay_failures_total", "corrupt") > 0 && g.nodes[0].metric("rejections_total", "wrong_body") > 0
 		},
 	}
 	for _, kind := range hostile.Kinds() {
 		if slices.Contains(badRelays, kind) {
-			continue // A group of three sends no stripes. See TestBlockOutlastsBadRelays.
+			continue // A group of three sends no shards. See TestBlockOutlastsBadRelays.
 		}
 		t.Run(string(kind), func(t *testing.T) {
 			simulate(t, 3, func(t *testing.T, g *group) {
 				for honest := range 2 {
 					g.between(honest, 2, func(p *path) { p.latency = oneWay / 10 })
 				}
+				g.configure = func(_ int, c *icp2p.Config) { c.NoProbe = true }
 				sender, victim := g.start(0, icp2p.ClientConfig{Limits: limits}), g.start(1, icp2p.ClientConfig{Limits: limits})
 				attack := hostile.Config{Kind: kind, Rate: 20, Size: 12_000}
 				switch kind {

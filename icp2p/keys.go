@@ -2,6 +2,7 @@ package icp2p
 
 import (
 	"bytes"
+	"crypto"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/x509"
@@ -30,6 +31,27 @@ func GenerateKey() ed25519.PrivateKey {
 
 // KeyOf returns the member key that belongs to a private key.
 func KeyOf(private ed25519.PrivateKey) Key { return broadcast.KeyOf(private) }
+
+// identity returns what signs for the node, and its public key.
+func (c Config) identity() (crypto.Signer, Key, error) {
+	switch {
+	case c.Signer != nil && c.Key != nil:
+		return nil, Key{}, errors.New("both Key and Signer are set")
+	case c.Signer == nil:
+		if err := checkKey(c.Key); err != nil {
+			return nil, Key{}, err
+		}
+		return c.Key, KeyOf(c.Key), nil
+	}
+	if plain, ok := c.Signer.(ed25519.PrivateKey); ok {
+		return Config{Key: plain}.identity()
+	}
+	public, ok := c.Signer.Public().(ed25519.PublicKey)
+	if !ok || len(public) != ed25519.PublicKeySize {
+		return nil, Key{}, fmt.Errorf("the Signer's key is a %T, not an Ed25519 key", c.Signer.Public())
+	}
+	return c.Signer, Key(public), nil
+}
 
 func checkKey(key ed25519.PrivateKey) error {
 	if len(key) != ed25519.PrivateKeySize || !ed25519.NewKeyFromSeed(key.Seed()).Equal(key) {

@@ -30,11 +30,9 @@ func expectSnapshot(t *testing.T, g *group, limit time.Duration) {
 
 // Slow start ends by losing every other packet of a window.
 func TestLargeBodyCrossesALongFastLinkWithAShallowQueue(t *testing.T) {
+	long(t)
 	for _, link := range [][2]int{{100, 200}, {100, 300}, {150, 200}, {200, 150}, {300, 100}, {500, 50}} {
 		for _, queue := range []time.Duration{10, 20, 40, 80} {
-			if raceDetector && (link[0] != 150 || queue != 20) {
-				continue
-			}
 			t.Run(fmt.Sprintf("%dMbit/rtt=%dms/queue=%dms", link[0], link[1], queue), func(t *testing.T) {
 				simulate(t, 2, func(t *testing.T, g *group) {
 					g.between(0, 1, func(p *path) {
@@ -65,11 +63,9 @@ func TestSmallBodiesCrossALongFastLinkOnOneConnection(t *testing.T) {
 }
 
 func TestLargeBodyCrossesABlinkingLink(t *testing.T) {
+	long(t)
 	for _, down := range []time.Duration{300, 800, 1200, 2000, 6000} {
 		down *= time.Millisecond
-		if raceDetector && down != 2*time.Second {
-			continue
-		}
 		t.Run(fmt.Sprint("down=", down), func(t *testing.T) {
 			simulate(t, 2, func(t *testing.T, g *group) {
 				g.between(0, 1, func(p *path) { p.bytesPerSecond, p.latency = 10*megabit, 10*time.Millisecond })
@@ -84,33 +80,40 @@ func TestLargeBodyCrossesABlinkingLink(t *testing.T) {
 // Each connection carries a few packets, and then the link is down for longer
 // than any connection lasts.
 func TestLinkThatNeverLastsDeliversEverything(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct{ packets, count, size int }{
 		"one large body":                  {60, 1, 1 << 20},
 		"too many adverts for one":        {25, 1500, 10},
 		"inline bodies too large for one": {12, 2, 16 << 10},
 	} {
-		t.Run(name, func(t *testing.T) {
-			simulate(t, 2, func(t *testing.T, g *group) {
-				sender := g.start(0)
-				labels := sender.sendMany("m", c.count, c.size, false)
-				receiver := g.start(1)
-				for connections := 0; receiver.metric("deliveries_total") < float64(c.count); connections++ {
-					if connections == 60 {
-						t.Fatalf("%v messages have arrived", receiver.metric("deliveries_total"))
+		for _, client := range []icp2p.ClientConfig{{}, ordered} {
+			t.Run(fmt.Sprint(name, "/ordered=", client.Ordered), func(t *testing.T) {
+				simulate(t, 2, func(t *testing.T, g *group) {
+					sender := g.start(0, client)
+					labels := sender.sendMany("m", c.count, c.size, false)
+					receiver := g.start(1, client)
+					for connections := 0; receiver.metric("deliveries_total") < float64(c.count); connections++ {
+						if connections == 60 {
+							t.Fatalf("%v messages have arrived", receiver.metric("deliveries_total"))
+						}
+						left := c.packets
+						g.setCut(0, 1, false)
+						for !sender.Peers()[0].Connected {
+							time.Sleep(oneWay / 10)
+						}
+						g.towards(0, 1, func(p *path) { p.loss = func() bool { left--; return left < 0 } })
+						time.Sleep(2 * time.Second)
+						g.between(0, 1, func(p *path) { p.cut, p.loss = true, nil })
+						time.Sleep(35 * time.Second)
 					}
-					left := c.packets
-					g.setCut(0, 1, false)
-					for !sender.Peers()[0].Connected {
-						time.Sleep(oneWay / 10)
+					if client.Ordered {
+						receiver.expectInOrder(time.Second, labels...)
+					} else {
+						receiver.expect(time.Second, labels...)
 					}
-					g.towards(0, 1, func(p *path) { p.loss = func() bool { left--; return left < 0 } })
-					time.Sleep(2 * time.Second)
-					g.between(0, 1, func(p *path) { p.cut, p.loss = true, nil })
-					time.Sleep(35 * time.Second)
-				}
-				receiver.expect(time.Second, labels...)
+				})
 			})
-		})
+		}
 	}
 }
 

@@ -2,7 +2,9 @@ package icp2p
 
 import (
 	"errors"
+	"fmt"
 	"net"
+	"slices"
 
 	"github.com/slotcast/slotcast/icp2p/internal/address"
 )
@@ -15,7 +17,7 @@ func (n *Node) listen(config Config, peers []Member) ([]net.PacketConn, error) {
 	if config.Conn != nil {
 		return []net.PacketConn{n.sockets.Borrow(config.Conn)}, nil
 	}
-	conns, err := config.listen(peers)
+	conns, err := config.listen(n.key, peers)
 	for i, conn := range conns {
 		conns[i] = n.sockets.Own(conn)
 	}
@@ -23,7 +25,7 @@ func (n *Node) listen(config Config, peers []Member) ([]net.PacketConn, error) {
 }
 
 // listen opens the sockets of a node without a Conn.
-func (c Config) listen(peers []Member) ([]net.PacketConn, error) {
+func (c Config) listen(self Key, peers []Member) ([]net.PacketConn, error) {
 	if c.Listen != "" {
 		conn, err := net.ListenPacket("udp", c.Listen)
 		if err != nil {
@@ -35,10 +37,9 @@ func (c Config) listen(peers []Member) ([]net.PacketConn, error) {
 	for _, m := range peers {
 		others = append(others, m.Addr)
 	}
-	for _, m := range c.Members {
-		if m.Key == KeyOf(c.Key) && m.Addr != "" {
-			return address.Listen(m.Addr, others)
-		}
+	i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Key == self })
+	if i < 0 { // as with a wrong key file, which a free port would hide
+		return nil, fmt.Errorf("nowhere to listen: set Listen or Conn, or list this node's key %v in Members, without an address if it only dials", self)
 	}
-	return nil, errors.New("nowhere to listen: set Listen or Conn, or list this node in Members")
+	return address.Listen(c.Members[i].Addr, others)
 }

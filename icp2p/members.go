@@ -11,6 +11,9 @@ import (
 // refused, and the messages that only they advertised are gone. A member whose
 // address has changed keeps its connection for as long as that works.
 //
+// With Config.LeaverGrace, a member that leaves stays a follower for that long. A
+// peer that becomes a follower, or ceases to be one, leaves and joins again.
+//
 // A malformed address is no error, since its member may have written it. That
 // member is not dialled, but may dial this node, and Peers gives the cause.
 func (n *Node) SetMembers(members []Member) error {
@@ -23,7 +26,8 @@ func (n *Node) SetMembers(members []Member) error {
 	if n.ctx.Err() != nil {
 		return ErrClosed
 	}
-	n.setPeers(peers)
+	n.transport.SetListing(members)
+	n.setPeers(n.withLeavers(peers))
 	return nil
 }
 
@@ -47,19 +51,26 @@ func peersOf(self Key, members []Member) ([]Member, error) {
 }
 
 func (n *Node) setPeers(peers []Member) {
+	if unchanged := sameRole(n.peers, peers); len(unchanged) < len(peers) {
+		n.connectTo(unchanged)
+	}
+	n.connectTo(peers)
+	malformed := n.checkAddresses(peers)
+	n.change(func() { n.peers, n.malformed = peers, malformed })
+}
+
+func (n *Node) connectTo(peers []Member) {
 	n.transport.SetPeers(peers)
 	for _, c := range n.clients {
 		c.forgetAllBut(peers)
 	}
-	malformed := n.checkAddresses(peers)
-	n.change(func() { n.peers, n.malformed = peers, malformed })
 }
 
 // checkAddresses logs and returns why some peers cannot be dialled.
 func (n *Node) checkAddresses(peers []Member) map[Key]error {
 	malformed := map[Key]error{}
 	for _, m := range peers {
-		if _, _, err := address.Split(m.Addr); err != nil {
+		if _, _, err := address.Split(m.Addr); err != nil && m.Addr != "" {
 			malformed[m.Key] = err
 			n.log.Warn("cannot be dialled", "peer", m.Key, "cause", err)
 		}
@@ -72,7 +83,6 @@ func (n *Node) change(apply func()) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	apply()
-	n.uplink.SetPeers(len(n.links))
 	close(n.changed)
 	n.changed = make(chan struct{})
 }

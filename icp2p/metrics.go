@@ -1,6 +1,10 @@
 package icp2p
 
-import "github.com/prometheus/client_golang/prometheus"
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/slotcast/slotcast/icp2p/internal/uplink"
+)
 
 // A collector reads a node's state when it is scraped, so the paths that
 // messages take only add to plain integers.
@@ -18,7 +22,13 @@ func (c collector) Describe(out chan<- *prometheus.Desc) {
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	var s samples
 	c.node.rejections.sample(&s)
-	for _, p := range c.node.Peers() {
+	peers := c.node.Peers()
+	var connectedFollowers, absentFollowers float64
+	for _, p := range peers {
+		if p.Follower {
+			connectedFollowers, absentFollowers = connectedFollowers+oneIf(p.Connected), absentFollowers+oneIf(!p.Connected)
+			continue
+		}
 		key, linked := p.Key.String(), p.Connected || p.Silent
 		if linked {
 			s.add(peerRTT, p.RTT.Seconds(), key)
@@ -27,13 +37,15 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		s.add(peerSilent, oneIf(p.Silent), key)
 		s.add(peerMismatch, oneIf(c.node.disagreesWith(p.Key)), key)
 	}
-	s.add(uplinkPace, float64(c.node.uplink.Pace()))
+	s.add(followers, connectedFollowers, "connected")
+	s.add(followers, absentFollowers, "absent")
+	s.add(uplinkPace, float64(c.node.uplink.Pace())*oneIf(c.node.uplink.Rate() < uplink.Unlimited))
 	s.add(socketErrors, float64(c.node.sockets.FailedReads.Load()), "read")
 	s.add(socketErrors, float64(c.node.sockets.FailedWrites.Load()), "write")
 	s.add(deadSockets, float64(len(c.node.sockets.Dead())))
 	s.add(lostLogLines, float64(c.node.logQueue.Lost()))
 	for _, client := range c.node.clients {
-		client.sample(&s)
+		client.sample(&s, peers)
 	}
 	for _, m := range s {
 		out <- m

@@ -5,8 +5,12 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 )
 
-func (c *Client) sample(s *samples) {
+// sample takes the lock once for each peer, since each costs a walk over the validated pool.
+func (c *Client) sample(s *samples, peers []PeerStatus) {
 	c.engine.Do(func(e *engine.Engine) { c.sampleEngine(e, s) })
+	for _, peer := range peers {
+		c.engine.Do(func(e *engine.Engine) { c.samplePeer(e, s, peer) })
+	}
 }
 
 func (c *Client) sampleEngine(e *engine.Engine, s *samples) {
@@ -48,13 +52,26 @@ func (c *Client) sampleEngine(e *engine.Engine, s *samples) {
 		s.add(requests, float64(calls.Served.Load()), name, "received", "answered")
 		s.add(requests, float64(calls.Declined.Load()), name, "received", "failed")
 	}
-	for _, key := range e.Peers() {
-		peer := e.PeerStats(key)
-		s.add(peerSlots, float64(peer.Claims), name, key.String())
-		s.add(peerBytes, float64(peer.ChargedBytes), name, key.String())
-		if peer.Connected {
-			s.add(peerLag, float64(peer.Lag), name, key.String())
-		}
+}
+
+func (c *Client) samplePeer(e *engine.Engine, s *samples, peer PeerStatus) {
+	name, key, stats := c.config.Name, peer.Key.String(), e.PeerStats(peer.Key)
+	if peer.Follower && !stats.Known {
+		return // It need not run this client.
+	}
+	lack := e.Lack(peer.Key, e.Validated().Version())
+	if peer.Follower {
+		s.add(followerLacking, float64(lack.Messages), name, key)
+		return
+	}
+	s.add(peerLacking, float64(lack.Messages), name, key)
+	s.add(peerLackingAge, (c.engine.Now()-lack.Oldest.Added).Seconds()*oneIf(lack.Messages > 0), name, key)
+	if stats.Known {
+		s.add(peerSlots, float64(stats.Claims), name, key)
+		s.add(peerBytes, float64(stats.ChargedBytes), name, key)
+	}
+	if stats.Connected {
+		s.add(peerLag, float64(stats.Lag), name, key)
 	}
 }
 

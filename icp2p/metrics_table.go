@@ -31,6 +31,10 @@ const (
 	peerSlots
 	peerBytes
 	peerLag
+	peerLacking
+	peerLackingAge
+	followers
+	followerLacking
 	uplinkPace
 	socketErrors
 	deadSockets
@@ -79,14 +83,18 @@ var metrics = [...]metric{
 	peerSlots:        gauge("peer_slots", "Messages that the peer advertises.", "client", "peer"),
 	peerBytes:        gauge("peer_bytes", "How much of the peer's byte budget is in use.", "client", "peer"),
 	peerLag:          gauge("peer_lag", "Updates and bodies that wait to be sent to the peer.", "client", "peer"),
-	uplinkPace:       gauge("uplink_bytes_per_second", "Rate to which bodies are paced, as told or found. Zero if no limit is known."),
+	peerLacking:      gauge("peer_lacking_messages", "Messages in the validated pool that are for the peer, and that it is not known to have.", "client", "peer"),
+	peerLackingAge:   gauge("peer_lacking_seconds", "How long the oldest of the messages that the peer lacks has been in the validated pool.", "client", "peer"),
+	followers:        gauge("followers", "Listed followers that are connected or absent.", "state"),
+	followerLacking:  gauge("follower_lacking_messages", "Messages in the validated pool that are for the follower, and that it is not known to have.", "client", "peer"),
+	uplinkPace:       gauge("uplink_bytes_per_second", "Rate to which bodies are paced, as told or measured. Zero only with NoRelays, while no limit is known."),
 	socketErrors:     counter("socket_errors_total", "Reads and writes that failed, and count as lost packets.", "operation"),
 	deadSockets:      gauge("dead_sockets", "Sockets of this node that are closed, or do nothing but fail."),
 	lostLogLines:     counter("log_lines_lost_total", "Lines that the logger was too slow for, or panicked on."),
 	rejectionCount:   counter("rejections_total", "Connections refused or closed, and clients not run, by reason.", "reason"),
-	relayBodies:      counter("relay_bodies_total", "Own bodies that were striped, and others' for which the node fell back on the sender.", "client", "event"),
-	relayFailures:    counter("relay_failures_total", "Stripes that came late or corrupt.", "client", "cause"),
-	relayedBytes:     counter("relayed_bytes_total", "Bytes of bodies that were passed on for other senders.", "client"),
-	relayHeld:        gauge("relay_held_bytes", "Size of the other senders' bodies of which stripes are held.", "client"),
+	relayBodies:      counter("relay_bodies_total", "Own bodies that were coded into shards (striped), and others' for which the node fell back on the sender.", "client", "event"),
+	relayFailures:    counter("relay_failures_total", "Relays that were late with an own body's shards, and shards that came corrupt.", "client", "cause"),
+	relayedBytes:     counter("relayed_bytes_total", "Bytes of shards that were passed on for other senders.", "client"),
+	relayHeld:        gauge("relay_held_bytes", "Bytes held of the other senders' shards.", "client"),
 	requests:         counter("requests_total", "Requests that have ended, with an answer or without.", "client", "direction", "result"),
 }

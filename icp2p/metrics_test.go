@@ -17,7 +17,7 @@ import (
 
 const (
 	rulesPath       = "../manifests/monitoring/alerts.yml"
-	metricsPagePath = "../docs/metrics.md"
+	metricsPagePath = "../docs/operating.md"
 )
 
 type alertRule struct {
@@ -54,12 +54,12 @@ func expectDocumented(t *testing.T, documented, actual []string) {
 	t.Helper()
 	for _, item := range actual {
 		if !slices.Contains(documented, item) {
-			t.Errorf("docs/metrics.md lacks %q", item)
+			t.Errorf("docs/operating.md lacks %q", item)
 		}
 	}
 	for _, item := range documented {
 		if !slices.Contains(actual, item) {
-			t.Errorf("docs/metrics.md has %q, which does not exist", item)
+			t.Errorf("docs/operating.md has %q, which does not exist", item)
 		}
 	}
 }
@@ -83,7 +83,9 @@ func TestEveryAlertIsDocumentedAndHasAnIncident(t *testing.T) {
 }
 
 func TestEveryMetricIsDocumented(t *testing.T) {
-	s := scraped(t, 2, func(s *scraper) {
+	s := scraped(t, 3, func(s *scraper) {
+		s.follow(2, ofFirst)
+		s.start(2)
 		s.start(0, icp2p.ClientConfig{Requests: &icp2p.Requests{}})
 		s.start(1, icp2p.ClientConfig{}, icp2p.ClientConfig{Name: "unmatched"}) // for a rejection
 		s.pass(scrapeInterval)

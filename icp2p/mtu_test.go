@@ -57,6 +57,7 @@ func TestSmallestMTUFromTheStart(t *testing.T) {
 }
 
 func TestMTUShrinks(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		mtu, size              int
 		senderVotes, peerVotes time.Duration
@@ -116,6 +117,7 @@ func TestMTUShrinksTowardsAPeerThatIsListedElsewhere(t *testing.T) {
 }
 
 func TestLossIsNoReasonToReconnect(t *testing.T) {
+	long(t)
 	random := func(share float64) func(*path) {
 		return func(p *path) {
 			dice := rand.New(rand.NewPCG(1, 2))

@@ -35,21 +35,27 @@ func (n *translator) rebind(host int) {
 }
 
 func TestPeerBehindANATThatRebinds(t *testing.T) {
-	eitherWay(t, func(t *testing.T, g *group, a, b int) {
+	eitherWay(t, func(_ *testing.T, g *group, a, b int) {
 		g.discovery = true
-		nat := &translator{network: g.network, outside: 9}
-		conn := simnet.NewBlockingSimConn(addressOf(a), nat)
-		t.Cleanup(func() { _ = conn.Close() })
-		nat.rebind(10)
-		outer, inner := g.startAt(b, b), startOn(t, icp2p.Config{Key: keyOf(a), Conn: conn, Members: g.members})
-		for host := 11; host < 20; host++ {
-			inner.expect(5*time.Second, outer.sendMany(fmt.Sprint("in", host), 1, 50_000, false)...)
-			outer.expect(5*time.Second, inner.sendMany(fmt.Sprint("out", host), 1, 50_000, false)...)
-			time.Sleep(time.Duration(host) * 130 * time.Millisecond)
-			nat.rebind(host)
-		}
-		if outer.warned(runsTwice) {
-			t.Errorf("the log is\n%s", outer.logbook)
-		}
+		g.rebindOften(a, b, 5*time.Second)
 	})
+}
+
+// rebindOften has a's NAT change ports, and gives a message to a that long.
+func (g *group) rebindOften(a, b int, limit time.Duration) {
+	t := g.t
+	nat := &translator{network: g.network, outside: 9}
+	conn := simnet.NewBlockingSimConn(addressOf(a), nat)
+	t.Cleanup(func() { _ = conn.Close() })
+	nat.rebind(10)
+	outer, inner := g.startAt(b, b), startOn(t, icp2p.Config{Key: keyOf(a), Conn: conn, Members: g.members})
+	for host := 11; host < 20; host++ {
+		inner.expect(limit, outer.sendMany(fmt.Sprint("in", host), 1, 50_000, false)...)
+		outer.expect(5*time.Second, inner.sendMany(fmt.Sprint("out", host), 1, 50_000, false)...)
+		time.Sleep(time.Duration(host) * 130 * time.Millisecond)
+		nat.rebind(host)
+	}
+	if outer.warned(runsTwice) {
+		t.Errorf("the log is\n%s", outer.logbook)
+	}
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/streams"
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/uplink"
-	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // A Node is one member's end of a group: a socket, a connection to each peer,
@@ -25,11 +24,14 @@ type Node struct {
 	log        *slog.Logger // never waits
 	logQueue   *logqueue.Queue
 	clients    []*Client
+	ranks      []uplink.Rank    // of the clients
 	conns      []net.PacketConn // that it listens on
 	sockets    *socket.Set
 	relays     bool
+	probes     bool
 	transport  *transport.Transport
 	uplink     *uplink.Uplink
+	intake     *streams.Intake
 	registry   prometheus.Registerer // nil unless the metrics are registered
 	rejections rejections
 
@@ -37,9 +39,10 @@ type Node struct {
 	cancel context.CancelFunc
 
 	membership sync.Mutex // held while the group changes, and to close
+	leavers    leavers
 
 	mu        sync.Mutex
-	peers     []Member
+	peers     []Member      // changed under membership too
 	malformed map[Key]error // the addresses of peers
 	links     map[Key]*streams.Link
 	changed   chan struct{} // closed and replaced when peers or links change
@@ -50,6 +53,7 @@ type Node struct {
 // connected reaches it afterwards.
 func Start(config Config) (*Node, error) {
 	n := &Node{logQueue: logqueue.Start(config.Logger), relays: !config.NoRelays, links: map[Key]*streams.Link{}, changed: make(chan struct{})}
+	n.probes = n.relays && !config.NoProbe
 	n.log = n.logQueue.Logger()
 	n.sockets = socket.NewSet(n.log, n.notify)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
@@ -60,13 +64,18 @@ func Start(config Config) (*Node, error) {
 }
 
 func (n *Node) start(config Config) error {
-	if err := checkKey(config.Key); err != nil {
+	signer, key, err := config.identity()
+	if err != nil {
 		return err
+	}
+	if config.LeaverGrace < 0 {
+		return fmt.Errorf("LeaverGrace is %v, and must not be negative", config.LeaverGrace)
 	}
 	if config.UplinkBytesPerSecond < 0 {
 		return fmt.Errorf("UplinkBytesPerSecond is %d, and must not be negative", config.UplinkBytesPerSecond)
 	}
-	n.key, n.uplink = KeyOf(config.Key), uplink.New(config.UplinkBytesPerSecond)
+	n.key, n.uplink = key, newUplink(config)
+	n.intake, n.leavers.grace = streams.NewIntake(n.uplink), config.LeaverGrace
 	clients, err := resolveClients(config.Clients)
 	if err != nil {
 		return err
@@ -79,6 +88,7 @@ func (n *Node) start(config Config) error {
 	if err != nil {
 		return err
 	}
+	n.ranks = ranksOf(config.Clients)
 	for i, limits := range clients {
 		c, err := newClient(n, i, limits, config.Clients[i])
 		if err != nil {
@@ -87,7 +97,7 @@ func (n *Node) start(config Config) error {
 		n.clients = append(n.clients, c)
 	}
 	n.transport, err = transport.New(transport.Config{
-		Key:       config.Key,
+		Key:       signer,
 		Conn:      n.conns[0],
 		MoreConns: n.conns[1:],
 		Outlets:   config.Conn == nil,
@@ -96,7 +106,7 @@ func (n *Node) start(config Config) error {
 		Serve:     n.serve,
 		Rejected:  n.rejected,
 		Recovered: n.notify,
-		Offer:     wire.Offer{Relays: n.relays, UplinkBytesPerSecond: config.UplinkBytesPerSecond},
+		Relays:    n.relays,
 		Uplink:    n.uplink,
 	})
 	if err != nil {
@@ -105,8 +115,18 @@ func (n *Node) start(config Config) error {
 	if err := n.register(config.Metrics); err != nil {
 		return err
 	}
+	n.transport.SetListing(config.Members)
 	n.setPeers(peers)
 	return nil
+}
+
+// newUplink lets a node without relays send freely until it finds a limit. It plans
+// nothing by its rate, and has no probe to find that in time.
+func newUplink(config Config) *uplink.Uplink {
+	if config.NoRelays && config.UplinkBytesPerSecond == 0 {
+		return uplink.New(uplink.Unlimited)
+	}
+	return uplink.New(config.UplinkBytesPerSecond)
 }
 
 // Client returns the client of that name in Config.Clients, or nil.
@@ -122,12 +142,12 @@ func (n *Node) Client(name string) *Client {
 // Addr returns the address that the node listens on, or the first of several.
 func (n *Node) Addr() net.Addr { return n.conns[0].LocalAddr() }
 
-// Close closes the clients and the connections. It does not wait for messages
-// to arrive. It waits for Config.Logger to take the last lines, and for
+// Close closes the clients and the connections. Unlike Shutdown, it does not wait
+// for messages to arrive. It waits for Config.Logger to take the last lines, and for
 // Config.Metrics to let go of the node, but for neither if it is stalled.
 // Closing twice is harmless.
 func (n *Node) Close() error {
-	first, err := n.shutDown()
+	first, err := n.stop()
 	if first {
 		n.unregister()
 	}
@@ -135,14 +155,15 @@ func (n *Node) Close() error {
 	return err
 }
 
-// shutDown is the part of Close that runs none of the user's code.
-func (n *Node) shutDown() (first bool, err error) {
+// stop is the part of Close that runs none of the user's code.
+func (n *Node) stop() (first bool, err error) {
 	n.membership.Lock()
 	defer n.membership.Unlock()
 	if n.ctx.Err() != nil {
 		return false, nil
 	}
 	n.cancel()
+	n.leavers.stop()
 	var errs []error
 	if n.transport != nil {
 		errs = append(errs, n.transport.Close())

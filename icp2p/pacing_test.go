@@ -27,6 +27,7 @@ func votes(g *group, lasting time.Duration) (took []time.Duration) {
 }
 
 func TestVotesFindNoQueueBehindPacedBodies(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		g.configure = func(_ int, c *icp2p.Config) { c.UplinkBytesPerSecond, c.NoRelays = thinUplink, true }
 		g.startHonest()
@@ -41,6 +42,7 @@ func TestVotesFindNoQueueBehindPacedBodies(t *testing.T) {
 }
 
 func TestPeerThatKeepsAskingGetsOneShareAtEverySize(t *testing.T) {
+	long(t)
 	for _, size := range []int{1 << 10, 4 << 10, 16 << 10, 17 << 10} {
 		t.Run(fmt.Sprint(size, " bytes"), func(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
@@ -61,6 +63,7 @@ func TestPeerThatKeepsAskingGetsOneShareAtEverySize(t *testing.T) {
 }
 
 func TestVotesDoNotWaitBehindThePeersOwnDownloads(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		g.configure = func(_ int, c *icp2p.Config) { c.UplinkBytesPerSecond, c.NoRelays = thinUplink, true }
 		n := g.startHonest()
@@ -79,17 +82,17 @@ func TestVotesDoNotWaitBehindThePeersOwnDownloads(t *testing.T) {
 }
 
 func TestNodeFindsItsUplinkAndFollowsIt(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
 		sender := g.startHonest()[0]
-		for _, rate := range []int{thinUplink, 3 * thinUplink, thinUplink / 2} {
+		for _, rate := range []int{2 * thinUplink, 6 * thinUplink, 2 * thinUplink} { // Below 8 Mbit/s it may not: see docs/operating.md.
 			g.setUplink(0, rate)
-			votes(g, 3*time.Second)
-			took := votes(g, 2*time.Second)
-			if found := sender.metric("uplink_bytes_per_second") / float64(rate); found < 0.65 || found > 1.5 {
+			votes(g, 8*time.Second)         // QUIC's windows must recover from the overflow.
+			took := votes(g, 4*time.Second) // One step too far keeps a queue for over a second.
+			if found := sender.metric("uplink_bytes_per_second") / float64(rate); found < 0.85 || found > 1.1 {
 				t.Errorf("on %d bytes a second, it has found %.2f times that", rate, found)
 			}
-			// Looking for a faster link fills the queue of 100 ms now and then.
 			if median := took[len(took)/2]; median > oneWay+60*time.Millisecond {
 				t.Errorf("on %d bytes a second, the median vote took %v", rate, median)
 			}
@@ -99,6 +102,7 @@ func TestNodeFindsItsUplinkAndFollowsIt(t *testing.T) {
 
 // While a peer is silent the node finds no limit, so the peer returns to a full queue.
 func TestConnectionMadeInAFullQueueDoesNotHideIt(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		g.configure = func(_ int, c *icp2p.Config) { c.NoRelays = true }
 		sender := g.startHonest()[0]
@@ -106,9 +110,16 @@ func TestConnectionMadeInAFullQueueDoesNotHideIt(t *testing.T) {
 		sender.send(pushed("fills the queue", 4<<20))
 		time.Sleep(time.Second)
 		untilConnected(t, thinSize-1, g.start(8))
-		time.Sleep(time.Second)
-		if found := sender.metric("uplink_bytes_per_second") / thinUplink; found < 0.65 || found > 1.5 {
-			t.Errorf("it has found %.2f times its uplink", found)
+		time.Sleep(3 * time.Second)
+		// The pace is at most halved in a round trip, and is then too low while the queue drains.
+		var paces []float64
+		for range 21 {
+			paces = append(paces, sender.metric("uplink_bytes_per_second")/thinUplink)
+			time.Sleep(200 * time.Millisecond)
+		}
+		slices.Sort(paces)
+		if found := paces[len(paces)/2]; found < 0.45 || found > 1.5 {
+			t.Errorf("in the median it has found %.2f times its uplink", found)
 		}
 	})
 }

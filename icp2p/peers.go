@@ -12,9 +12,13 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
 )
 
-// A PeerStatus is the state of the connection to another member.
+// A PeerStatus is the state of the connection to another member or a follower.
 type PeerStatus struct {
 	Key Key
+	// Follower says that this node feeds the peer, and Feeder that the peer, which
+	// is connected, has this node as a follower. A feeder takes nothing from this
+	// node, except on the clients for which it has FollowerLimits.
+	Follower, Feeder bool
 	// Connected says that there is a connection, and that the peer answers.
 	Connected bool
 	// Silent says that there is a connection on which the peer has stopped
@@ -32,13 +36,15 @@ type PeerStatus struct {
 	Err error
 }
 
-// Peers returns the status of the other members, in their order.
+// Peers returns the status of the other members and the followers, in their order.
+// Leavers in their grace come last.
 func (n *Node) Peers() []PeerStatus {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	status := make([]PeerStatus, len(n.peers))
 	for i, m := range n.peers {
 		status[i] = n.statusOf(m.Key)
+		status[i].Follower = m.Follower
 	}
 	return status
 }
@@ -56,14 +62,14 @@ func (n *Node) statusOf(key Key) PeerStatus {
 	if dead := n.sockets.Dead(); dead != nil {
 		s.Err = errors.Join(append(dead, s.Err)...)
 	}
-	return PeerStatus{Key: key, Connected: s.Connected, Silent: s.Silent, RTT: s.RTT, Err: s.Err}
+	return PeerStatus{Key: key, Feeder: s.Connected && l.Feeder(), Connected: s.Connected, Silent: s.Silent, RTT: s.RTT, Err: s.Err}
 }
 
 // WaitForPeers waits until every other member is connected, and is a way to
 // check a new group. It fails at once on a connected peer that has an Err, on an
-// absent one whose address is malformed, and on a dead socket. If ctx ends
-// first, it says what kept each peer away. A fault-tolerant protocol must not
-// wait for it.
+// absent one whose address is malformed or that like this node has none, and on a
+// dead socket. If ctx ends first, it says what kept each peer away. A fault-tolerant
+// protocol must not wait for it. Followers are left out.
 func (n *Node) WaitForPeers(ctx context.Context) error {
 	for {
 		n.mu.Lock()
@@ -72,7 +78,7 @@ func (n *Node) WaitForPeers(ctx context.Context) error {
 		if n.ctx.Err() != nil {
 			return ErrClosed
 		}
-		trouble := slices.DeleteFunc(n.Peers(), func(p PeerStatus) bool { return p.Connected && p.Err == nil })
+		trouble := slices.DeleteFunc(n.Peers(), func(p PeerStatus) bool { return p.Follower || p.Connected && p.Err == nil })
 		if len(trouble) == 0 {
 			return nil
 		}
@@ -92,7 +98,8 @@ func (n *Node) WaitForPeers(ctx context.Context) error {
 
 // needsMending reports whether a peer's trouble is more than its absence.
 func needsMending(p PeerStatus) bool {
-	return p.Connected || errors.Is(p.Err, address.ErrMalformed) || errors.Is(p.Err, socket.ErrDead)
+	return p.Connected || errors.Is(p.Err, address.ErrMalformed) || errors.Is(p.Err, socket.ErrDead) ||
+		errors.Is(p.Err, transport.ErrNoAddresses)
 }
 
 func causes(peers []PeerStatus) error {

@@ -25,6 +25,7 @@ func (n *node) expectFrom(m icp2p.Message, members ...int) {
 }
 
 func TestIdenticalVotesArriveFromEachSender(t *testing.T) {
+	long(t)
 	for _, vote := range everyWay {
 		simulate(t, 4, func(_ *testing.T, g *group) {
 			n := g.startAll(icp2p.ClientConfig{PerSender: true})
@@ -60,6 +61,7 @@ func TestEachSendersCopyHasItsOwnID(t *testing.T) {
 }
 
 func TestStripedBlockArrivesFromEachSender(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		n, m := g.startHonest(icp2p.ClientConfig{PerSender: true}), block("b")
 		n[1].send(m)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestPoorLinksDeliver(t *testing.T) {
+	long(t)
 	const ms = time.Millisecond
 	for name, c := range map[string]struct {
 		shape       func(*path)
@@ -51,6 +52,7 @@ func TestPoorLinksDeliver(t *testing.T) {
 // While only its own packets get through, a node leaves half-open handshakes
 // at its peer, which cannot dial it.
 func TestHandshakesThatFailedDoNotDelayTheNext(t *testing.T) {
+	long(t)
 	for outage := 5 * time.Second; outage < 30*time.Second; outage += 2300 * time.Millisecond {
 		eitherWay(t, func(t *testing.T, g *group, a, b int) {
 			g.startAt(a, a)

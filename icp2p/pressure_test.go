@@ -138,10 +138,8 @@ func TestAbortWhileAPeerGrantsNoCredit(t *testing.T) {
 }
 
 func TestSmallMessagesOvertakeAHugeOne(t *testing.T) {
-	size := 100_000_000
-	if raceDetector {
-		size /= 10 // it makes each byte ten times as dear
-	}
+	long(t)
+	const size = 100_000_000
 	simulate(t, 2, func(t *testing.T, g *group) {
 		g.between(0, 1, func(p *path) { p.bytesPerSecond = size / 10 })
 		n := g.startAll(icp2p.ClientConfig{Limits: icp2p.Limits{MessageBytes: size, Bytes: 2 * int64(size)}})

@@ -16,6 +16,7 @@ import (
 // shallow queues, loss, blinking, and MTUs that change. The links never heal.
 // A seed fixes the links and the workload, but not the order of goroutines.
 func TestRandomLinks(t *testing.T) {
+	long(t)
 	seeds.Each(t, "./icp2p", 4, func(seed uint64) {
 		passed := t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
@@ -70,7 +71,7 @@ func (r *trial) shape(from, to int, latency, up, down time.Duration) {
 	})
 }
 
-func (r *trial) run() {
+func (r *trial) shapeAll() {
 	const ms, s = time.Millisecond, time.Second
 	for a := range r.members {
 		for b := range a {
@@ -89,6 +90,10 @@ func (r *trial) run() {
 			c.UplinkBytesPerSecond = int64(u.bytesPerSecond)
 		}
 	}
+}
+
+func (r *trial) run() {
+	r.shapeAll()
 	r.limits = icp2p.Limits{Slots: oneOf(r.random, 8, 100, 1000), Bytes: 4 << 20}
 	r.senders, r.received = map[icp2p.ID]int{}, make([]map[icp2p.ID]bool, len(r.members))
 	bound, err := icp2p.MemoryBound(icp2p.Config{Key: keyOf(0), Members: r.members, Clients: []icp2p.ClientConfig{{Name: "test", Limits: r.limits}}})
@@ -107,13 +112,13 @@ func (r *trial) run() {
 	}
 	for step := range 40 {
 		r.act(step)
-		time.Sleep(time.Duration(r.random.IntN(1000)) * ms)
+		time.Sleep(time.Duration(r.random.IntN(1000)) * time.Millisecond)
 		r.checkBudgets()
 		if step%10 == 9 && liveHeap()-idle > nodes*float64(bound) { // they share a heap
 			r.t.Fatal("G3: the heap is above the bound")
 		}
 	}
-	r.t.Log("all had arrived after", r.await("G1", r.missing), "with", sum(r.nodes, "relay_bodies_total", "striped"), "bodies in stripes")
+	r.t.Log("all had arrived after", r.await("G1", r.missing), "with", sum(r.nodes, "relay_bodies_total", "striped"), "bodies in shards")
 
 	// The bound is far above what honest nodes need, so look for leaks as well.
 	for _, n := range r.nodes {

@@ -52,6 +52,7 @@ func TestSlowHandshakeIsNotJoinedByMore(t *testing.T) {
 }
 
 func TestCatchUpAfterAnOutageOfAnyLength(t *testing.T) {
+	long(t)
 	var worst time.Duration
 	for outage := 300 * time.Millisecond; outage < 70*time.Second; outage += outage / 4 {
 		simulate(t, 2, func(t *testing.T, g *group) {
@@ -196,6 +197,7 @@ func TestLimitsCanBeRaisedOneNodeAtATime(t *testing.T) {
 // With nothing new to send, only QUIC's probes would resume the old connection,
 // and a ping from the receiver must not pass for a sign that they have.
 func TestCatchUpWhenTheSenderHasGoneQuiet(t *testing.T) {
+	long(t)
 	for outage := time.Second; outage < 10*time.Second; outage += 370 * time.Millisecond {
 		eitherWay(t, func(t *testing.T, g *group, a, b int) {
 			n := g.startAll()

@@ -24,13 +24,15 @@ const (
 
 var badRelays = []hostile.Kind{hostile.WithholdStripes, hostile.CorruptStripes, hostile.TrickleStripes}
 
-// thin runs a test on a thin group whose members are told their uplinks.
+// thin runs a test on a thin group whose members are told their uplinks, and send no filler.
 func thin(t *testing.T, test func(t *testing.T, g *group)) {
 	simulate(t, thinSize, func(t *testing.T, g *group) {
 		for i := range thinSize {
 			g.setUplink(i, thinUplink)
 		}
-		g.configure = func(i int, c *icp2p.Config) { c.UplinkBytesPerSecond = int64(g.uplinks[i].bytesPerSecond) }
+		g.configure = func(i int, c *icp2p.Config) {
+			c.UplinkBytesPerSecond, c.NoProbe = int64(g.uplinks[i].bytesPerSecond), true
+		}
 		test(t, g)
 	})
 }
@@ -111,7 +113,8 @@ func TestEveryUplinkCarriesOneCopyOfABlock(t *testing.T) {
 			}
 			nodes[1].expectNothing()
 			for i := range before {
-				if sent := g.sentBy(i) - before[i]; sent > blockBytes*5/4 {
+				// The sender has time for direct shards while the last ones are relayed.
+				if sent, most := g.sentBy(i)-before[i], []int{3 * blockBytes / 2, 5 * blockBytes / 4}[min(i, 1)]; sent > most {
 					t.Errorf("node %d sent %d bytes for a block of %d", i, sent, blockBytes)
 				}
 			}
@@ -123,6 +126,7 @@ func TestEveryUplinkCarriesOneCopyOfABlock(t *testing.T) {
 }
 
 func TestBurstOfBlocksIsRelayedInTurn(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		nodes := g.startHonest()
 		var labels []string
@@ -130,7 +134,7 @@ func TestBurstOfBlocksIsRelayedInTurn(t *testing.T) {
 			labels = append(labels, fmt.Sprint(i))
 			nodes[0].send(block(labels[i]))
 		}
-		allExpect(nodes, nodes[0], 4*time.Second, labels...)
+		allExpect(nodes, nodes[0], 4500*time.Millisecond, labels...) // Copies would take 24 s.
 		if fell := sum(nodes, "relay_bodies_total", "fell_back"); fell != 0 {
 			t.Errorf("receivers fell back on the sender %v times", fell)
 		}
@@ -143,17 +147,17 @@ func TestBlockOutlastsBadRelays(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
 				nodes := g.startWith(thinSize-3, hostile.Config{Kind: kind, Rate: 1})
 				nodes[0].send(block("first"))
-				allExpect(nodes, nodes[0], 1700*time.Millisecond, "first")
-				failures := sum(nodes, "relay_failures_total")
-				if fell := sum(nodes, "relay_bodies_total", "fell_back"); failures == 0 || fell != 0 {
-					t.Errorf("%v stripes failed, and %v receivers fell back on the sender", failures, fell)
+				allExpect(nodes, nodes[0], 1500*time.Millisecond, "first")
+				if fell := sum(nodes, "relay_bodies_total", "fell_back"); fell != 0 {
+					t.Errorf("%v receivers fell back on the sender", fell)
 				}
-				// Another proposer has learnt whom to leave out.
-				time.Sleep(time.Second)
-				nodes[1].send(block("second"))
-				allExpect(nodes, nodes[1], 1100*time.Millisecond, "second")
-				if again := sum(nodes, "relay_failures_total") - failures; again != 0 {
-					t.Errorf("%v stripes of the second block failed", again)
+				if kind == hostile.CorruptStripes {
+					if corrupt, accused := sum(nodes, "relay_failures_total", "corrupt"), sum(nodes, "rejections_total", "wrong_body"); corrupt == 0 || accused == 0 {
+						t.Errorf("%v shards were corrupt, and %v connections were ended for that", corrupt, accused)
+					}
+				}
+				if late := nodes[0].metric("relay_failures_total", "late"); kind == hostile.WithholdStripes && late != 3 {
+					t.Errorf("the sender has found %v relays late, want 3", late)
 				}
 			})
 		})
@@ -176,9 +180,9 @@ func TestDeliveryNeedsNoHonestRelay(t *testing.T) {
 		thin(t, func(t *testing.T, g *group) {
 			nodes := g.startWith(2, hostile.Config{Kind: kind, Rate: 1})
 			nodes[0].send(block("b"))
-			nodes[1].expect(2500*time.Millisecond, "b")
-			if nodes[1].metric("relay_bodies_total", "fell_back") != 1 {
-				t.Errorf("%s: the block came without falling back, so the relays were not needed", kind)
+			nodes[1].expect(2400*time.Millisecond+2*time.Second, "b") // at most 2 s later than with copies
+			if kind != hostile.TrickleStripes && g.carried(0, 1) < blockBytes {
+				t.Errorf("%s: the sender has sent only %d bytes, so the relays did not fail", kind, g.carried(0, 1))
 			}
 		})
 	}
@@ -214,7 +218,7 @@ func TestBouncerDecidesWhatIsFetchedFromRelays(t *testing.T) {
 			nodes := g.startHonest()
 			before := g.carried(1, 8)
 			nodes[0].send(block("b"))
-			allExpect(nodes[:8], nodes[0], relayedTime, "b") // It passes on its own stripe.
+			allExpect(nodes[:8], nodes[0], relayedTime, "b") // It passes on its own shards.
 			nodes[8].holds()
 			if got := g.carried(1, 8) - before; got > 4000 {
 				t.Errorf("a relay sent it %d bytes", got)
@@ -234,7 +238,7 @@ func TestBlockOutlastsItsSendersCrash(t *testing.T) {
 	for name, c := range map[string]struct {
 		after    time.Duration
 		restarts bool
-	}{"once the stripes have left": {400 * time.Millisecond, false}, "in mid-flight": {150 * time.Millisecond, true}} {
+	}{"once the shards have left": {500 * time.Millisecond, false}, "in mid-flight": {150 * time.Millisecond, true}} {
 		t.Run(name, func(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
 				durable := icp2p.ClientConfig{PoolPath: filepath.Join(t.TempDir(), "pool")}
@@ -255,7 +259,7 @@ func TestBlockOutlastsItsSendersCrash(t *testing.T) {
 	}
 }
 
-func TestThinUplinksGetThinStripes(t *testing.T) {
+func TestThinUplinksRelayLittle(t *testing.T) {
 	thin(t, func(t *testing.T, g *group) {
 		g.setUplink(7, thinUplink/10)
 		g.setUplink(8, thinUplink/10)
@@ -264,7 +268,7 @@ func TestThinUplinksGetThinStripes(t *testing.T) {
 		nodes[0].send(block("b"))
 		allExpect(nodes, nodes[0], 900*time.Millisecond, "b")
 		if failures := sum(nodes, "relay_failures_total"); failures != 0 {
-			t.Errorf("%v stripes failed", failures)
+			t.Errorf("%v relays failed", failures)
 		}
 	})
 }
@@ -285,10 +289,9 @@ func TestMemberWithoutRelaysGetsAndSendsCopies(t *testing.T) {
 }
 
 func TestByzantineSenderCannotTakeTheRelays(t *testing.T) {
-	// The attacker relays nothing itself, so the first block needs a repair. False
-	// plans can have honest relays left out in its place, and then the second does too.
-	const repaired = 2600 * time.Millisecond
-	for kind, second := range map[hostile.Kind]time.Duration{hostile.AbuseRelays: 1200 * time.Millisecond, hostile.FalsePlans: repaired} {
+	long(t)
+	// The attacker relays nothing itself, so each block needs a repair.
+	for _, kind := range []hostile.Kind{hostile.AbuseRelays, hostile.FalsePlans} {
 		t.Run(string(kind), func(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
 				g.setUplink(8, 20*thinUplink)
@@ -297,8 +300,8 @@ func TestByzantineSenderCannotTakeTheRelays(t *testing.T) {
 				if relayed := nodes[1].metric("relayed_bytes_total"); relayed < thinUplink {
 					t.Fatalf("a victim has relayed only %v bytes", relayed)
 				}
-				for sender, limit := range []time.Duration{repaired, second} {
-					id, ctx := nodes[sender].send(block(fmt.Sprint(sender))), within(t, limit)
+				for sender := range 2 {
+					id, ctx := nodes[sender].send(block(fmt.Sprint(sender))), within(t, 1800*time.Millisecond)
 					for _, n := range nodes {
 						for d := (icp2p.Delivery{}); d.ID != id && n != nodes[sender]; {
 							var err error

@@ -16,8 +16,9 @@ import (
 var (
 	// ErrNotMember reports a key that is no other member's.
 	ErrNotMember = errors.New("not another member of the group")
-	// ErrNoRequests reports that one of the two clients has no Requests, that the
-	// peer's has no Handler or is closed, or that the peer runs an older release.
+	// ErrNoRequests reports that one of the two clients has no Requests, or none for
+	// followers, that the peer's has no Handler or is closed, or that the peer runs an
+	// older release.
 	ErrNoRequests = calls.ErrUnhandled
 	// ErrDeclined reports that the peer's Handler returned an error.
 	ErrDeclined = calls.ErrDeclined
@@ -44,6 +45,11 @@ type Requests struct {
 	RequestBytes int
 	// AnswerBytes is the size of an answer, at most 1 GiB. Zero means 16 MiB.
 	AnswerBytes int
+
+	// Followers lets this node's followers ask too, and be asked. Each has one
+	// request open at a time, and together they get as many calls of Handler at a
+	// time as one member.
+	Followers bool
 }
 
 const (
@@ -66,6 +72,15 @@ func (r *Requests) resolve() (wire.CallLimits, error) {
 		checkRange("Requests.RequestBytes", r.RequestBytes, wire.MaxMessageBytes),
 		checkRange("Requests.AnswerBytes", r.AnswerBytes, wire.MaxMessageBytes),
 	)
+}
+
+// forFollowers returns what becomes of a client's limits with its followers.
+func (r *Requests) forFollowers(limits wire.CallLimits) wire.CallLimits {
+	if r == nil || !r.Followers {
+		return wire.CallLimits{}
+	}
+	limits.Open = 1
+	return limits
 }
 
 // Request sends request to the Handler of one member, and returns its answer.

@@ -245,7 +245,7 @@ func TestFloodOfRequestsDelaysNoVote(t *testing.T) {
 func TestFloodOfRequestsStaysWithinItsShareOfTheBound(t *testing.T) {
 	requests := answering(4 << 20)
 	requests.AnswerBytes = 4 << 20
-	share := boundOfAPeer(t, icp2p.ClientConfig{Requests: requests}) - boundOfAPeer(t, icp2p.ClientConfig{})
+	share := boundOf(t, icp2p.ClientConfig{Requests: requests}, 1, 0) - boundOf(t, icp2p.ClientConfig{}, 1, 0)
 	simulate(t, 2, func(t *testing.T, g *group) {
 		g.between(0, 1, func(p *path) { p.bytesPerSecond = 200_000 })
 		g.start(0, icp2p.ClientConfig{Requests: requests})

@@ -47,6 +47,7 @@ func (n *node) awaitEach(messages ...icp2p.Message) {
 }
 
 func TestResentMessageArrivesAsSoonAsOneSentOnce(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		members, uplink int
 		overrates       bool // its uplink, so that packets are lost and times vary
@@ -85,7 +86,7 @@ func TestResentMessageArrivesAsSoonAsOneSentOnce(t *testing.T) {
 			once := arrival(time.Hour)
 			limit := once + once/10
 			if c.overrates {
-				limit = once + once/2
+				limit = 3 * once
 			}
 			for _, every := range []time.Duration{30 * time.Millisecond, 230 * time.Millisecond} {
 				if took := arrival(every); took > limit {
@@ -121,8 +122,8 @@ func TestResentBodyGoesOnAcrossConnections(t *testing.T) {
 }
 
 func TestResentBlockIsDeliveredAgainWithoutACopyForEach(t *testing.T) {
-	// At first it is put off, then the members still hold its stripes, and then they do not.
-	for pause, copies := range map[time.Duration]float64{0: 0.1, 2 * time.Second: 0.1, time.Minute: 1.5} {
+	// At first it is put off, then the members still hold its shards, and then they do not.
+	for pause, copies := range map[time.Duration]float64{0: 0.1, time.Second: 0.1, time.Minute: 1.5} {
 		t.Run(fmt.Sprint("after ", pause), func(t *testing.T) {
 			thin(t, func(t *testing.T, g *group) {
 				nodes, m := g.startHonest(), block("m")

@@ -13,7 +13,8 @@ import (
 const oneWay = 50 * time.Millisecond
 
 // A network carries packets between simulated hosts, in the virtual time of a
-// synctest bubble. Host i has the address 192.0.2.i, which no packet leaves.
+// synctest bubble. Host i has the address 192.0.2.i, which no packet leaves. From
+// 256 on they share those addresses, on other ports.
 type network struct {
 	mu    sync.Mutex
 	hosts map[int]simnet.PacketReceiver
@@ -77,10 +78,13 @@ func newNetwork() *network {
 }
 
 func addressOf(host int) *net.UDPAddr {
-	return &net.UDPAddr{IP: net.IPv4(192, 0, 2, byte(host)), Port: 4000}
+	return &net.UDPAddr{IP: net.IPv4(192, 0, 2, byte(host)), Port: 4000 + host/256}
 }
 
-func hostOf(addr net.Addr) int { return int(addr.(*net.UDPAddr).IP.To4()[3]) }
+func hostOf(addr net.Addr) int {
+	udp := addr.(*net.UDPAddr)
+	return int(udp.IP.To4()[3]) + (udp.Port-4000)*256
+}
 
 // listen returns a socket for a host, which replaces its earlier one.
 func (n *network) listen(host int) net.PacketConn {

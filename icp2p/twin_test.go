@@ -132,6 +132,7 @@ func withUselessClient(t *testing.T, test func(t *testing.T, g *group, a, b int,
 }
 
 func TestTwinThatSharesNoClientLocksNobodyOut(t *testing.T) {
+	long(t)
 	const elsewhere = 7
 	for name, c := range map[string]struct {
 		lead   time.Duration // of the useless twin

@@ -45,8 +45,7 @@ type attack struct {
 	trickles atomic.Int32
 	parcels  *quic.SendStream // nil until there is one
 	asks     chan wire.Frame  // to pass on to the victim
-	asked    chan wire.Frame  // by the victim
-	owed     []owedStripe     // at most maxPlans
+	owed     chan wire.Shard  // to the victim, by a relay
 	requests requests
 	tasks    sync.WaitGroup
 }
@@ -65,9 +64,12 @@ func (a *attacker) serve(link *transport.Link) error {
 		salt:     rand.Uint64(),
 		heard:    make(chan wire.Frame, backlog),
 		wants:    make(chan wire.Frame, backlog),
-		asks:     make(chan wire.Frame, maxPlans),
-		asked:    make(chan wire.Frame, maxPlans),
+		asks:     make(chan wire.Frame, maxOwed),
+		owed:     make(chan wire.Shard, maxOwed),
 		adverts:  map[uint32]wire.Frame{},
+	}
+	if allowed := link.Hello.Clients[i].Followers; allowed.Slots > 0 {
+		k.limits = allowed
 	}
 	a.mu.Lock()
 	a.attacks[k], k.ordinal = true, a.connections
@@ -96,10 +98,12 @@ func (k *attack) run() (err error) {
 	}
 	pause := max(minPause, time.Duration(min(1/k.Rate, 1)*float64(time.Second)))
 	if k.Kind.failsAsRelay() {
-		pause = piecePause
+		pause = shardPause
+		k.send(wire.Frame{Kind: wire.Spare, Size: wire.MaxSlots}) // the most that it can claim
 	}
 	ticker := time.NewTicker(pause)
 	defer ticker.Stop()
+	owed := k.owed
 	for start, steps := time.Now(), 0.0; ; {
 		for i := 0; i < burst && steps <= time.Since(start).Seconds()*k.Rate; i++ {
 			k.step()
@@ -110,11 +114,14 @@ func (k *attack) run() (err error) {
 		}
 		select {
 		case <-ticker.C:
-			k.relayBadly(k.Kind == TrickleStripes)
+			owed = k.owed
 		case ask := <-k.asks:
 			k.send(ask)
-		case ask := <-k.asked:
-			k.owe(ask)
+		case shard := <-owed:
+			k.sendParcel(wire.Parcel{Shard: shard})
+			if k.Kind == TrickleStripes {
+				owed = nil
+			}
 		case advert := <-k.heard:
 			k.hear(advert)
 		case want := <-k.wants:
@@ -169,6 +176,7 @@ func (k *attack) listen() {
 }
 
 func (k *attack) read(stream *transport.Stream) {
+	defer stream.Release()
 	defer stream.CancelRead(0)
 	header, err := wire.ReadHeader(stream)
 	if err != nil {
@@ -196,8 +204,6 @@ func (k *attack) read(stream *transport.Stream) {
 			switch {
 			case f.Kind == wire.Want || len(f.Spans) > 0:
 				offer(k.wants, f)
-			case f.Kind == wire.Ask || f.Kind == wire.Stop:
-				offer(k.asked, f)
 			case f.Kind == wire.Advert:
 				k.overhear(k, f)
 			case f.Kind == wire.Push && k.Kind != Flood:
@@ -208,8 +214,8 @@ func (k *attack) read(stream *transport.Stream) {
 	}
 }
 
-// offer drops a frame for which there is no room.
-func offer(to chan<- wire.Frame, f wire.Frame) {
+// offer drops what there is no room for.
+func offer[T wire.Frame | wire.Shard](to chan<- T, f T) {
 	select {
 	case to <- f:
 	default:

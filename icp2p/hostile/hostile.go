@@ -1,6 +1,9 @@
 // Package hostile is a Byzantine member of an icp2p group, for tests and
 // experiments on nodes of your own. It speaks the real wire protocol, with a
-// key that its victims list as a member's.
+// key that its victims list as a member's or a follower's.
+//
+// As a follower it goes by the victim's limits for followers. If the victim has none,
+// it sends as a member would, which is what an older release does too.
 package hostile
 
 import (
@@ -70,18 +73,19 @@ const (
 )
 
 // The kinds of attack on relaying. Their victims should be all honest members.
-// The first three accept stripes, and fetch the others like any member.
+// The first three claim the fastest uplink there is, accept shards to pass on, and
+// fetch the others like any member.
 const (
 	// WithholdStripes passes nothing on.
 	WithholdStripes Kind = "withhold-stripes"
 	// CorruptStripes passes on other bytes.
 	CorruptStripes Kind = "corrupt-stripes"
-	// TrickleStripes passes on other bytes, as slowly as is not silence.
+	// TrickleStripes passes on five shards a second.
 	TrickleStripes Kind = "trickle-stripes"
 	// AbuseRelays keeps its victims relaying new bodies, of at least 32 KiB.
 	AbuseRelays Kind = "abuse-relays"
 	// FalsePlans sends such plans too, but starves a third of the relays, gives
-	// them other bytes, leaves out every last piece, or lies about the digest.
+	// them other bytes, leaves out the last shard of each, or lies about the digest.
 	FalsePlans Kind = "false-plans"
 )
 
@@ -132,7 +136,7 @@ func Run(ctx context.Context, config Config) error {
 	case !(config.Rate > 0):
 		return fmt.Errorf("hostile: the rate is %v, and must be positive", config.Rate)
 	}
-	a := &attacker{Config: config, attacks: map[*attack]bool{}, began: time.Now(), plans: map[wire.Tag]*wire.Plan{}}
+	a := &attacker{Config: config, attacks: map[*attack]bool{}, began: time.Now()}
 	for ctx.Err() == nil {
 		if err := a.incarnate(ctx); err != nil {
 			return fmt.Errorf("hostile: %w", err)
@@ -148,8 +152,7 @@ type attacker struct {
 	mu          sync.Mutex
 	attacks     map[*attack]bool
 	connections int
-	plans       map[wire.Tag]*wire.Plan // the victims'; at most maxPlans
-	forgery     *forgery                // the latest
+	forgery     *forgery // the latest
 }
 
 // clients promises to send next to nothing, which every victim accepts.
@@ -176,7 +179,7 @@ func (a *attacker) incarnate(ctx context.Context) error {
 		Key:      a.Key,
 		Conn:     a.Conn,
 		Clients:  a.clients(),
-		Offer:    wire.Offer{Relays: a.Kind.failsAsRelay() || a.Kind.sendsPlans()},
+		Relays:   a.Kind.failsAsRelay() || a.Kind.sendsPlans(),
 		Logger:   slog.New(slog.DiscardHandler),
 		Rejected: func(wire.Reason) {},
 		Serve: func(link *transport.Link) error {

@@ -2,12 +2,13 @@ package hostile
 
 import (
 	"crypto/ed25519"
-	"crypto/sha256"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/relay"
+	"github.com/slotcast/slotcast/icp2p/internal/shards"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -24,20 +25,19 @@ type lie uint64
 const (
 	starvesRelays lie = iota
 	spoilsRelays
-	keepsLastPieces
+	keepsLastShards
 	falseDigest
 	truth
 )
 
 // A forgery is a body and its plan, which all victims must get alike.
 type forgery struct {
-	plan wire.Plan
-	tag  wire.Tag
-	body []byte
-	lie  lie
+	plan  wire.Plan
+	coded *shards.Coded
+	lie   lie
 }
 
-// sendPlan sends the plan of the moment, and pushes the victim's stripe.
+// sendPlan sends the plan of the moment, and pushes the victim's share of the shards.
 func (k *attack) sendPlan() {
 	f := k.forge(k.limits)
 	if f.plan.Advert.Version <= k.version {
@@ -45,22 +45,19 @@ func (k *attack) sendPlan() {
 	}
 	k.version = f.plan.Advert.Version
 	k.sendParcel(wire.Parcel{Plan: &f.plan})
-	for i, s := range f.plan.Stripes {
-		framed := i%3 == 0
-		if s.Relay != wire.NameOf(k.link.Peer) || f.lie == starvesRelays && framed {
-			continue
+	victim := slices.IndexFunc(k.Victims, func(m broadcast.Member) bool { return m.Key == k.link.Peer })
+	l, framed := f.plan.Layout(), victim%3 == 0
+	end := l.Data * l.Groups
+	if f.lie == keepsLastShards {
+		end -= len(k.Victims)
+	}
+	for i := victim; i < end && (f.lie != starvesRelays || !framed); i += len(k.Victims) {
+		shard := f.coded.Shard(i)
+		shard.Forward = true
+		if f.lie == spoilsRelays && framed {
+			shard.Bytes = append([]byte{^shard.Bytes[0]}, shard.Bytes[1:]...)
 		}
-		if f.lie == keepsLastPieces {
-			s.End--
-		}
-		for index := s.First; index < s.End; index++ {
-			start, end := wire.Span{First: index, End: index + 1}.Bounds(len(f.body))
-			piece := f.body[start:end]
-			if f.lie == spoilsRelays && framed {
-				piece = append([]byte{^piece[0]}, piece[1:]...)
-			}
-			k.sendParcel(wire.Parcel{Tag: f.tag, Piece: wire.Piece{Index: index, Bytes: piece}})
-		}
+		k.sendParcel(wire.Parcel{Shard: shard})
 	}
 }
 
@@ -72,11 +69,12 @@ func (a *attacker) forge(limits wire.Limits) *forgery {
 	if a.forgery != nil && a.forgery.plan.Advert.Version == version {
 		return a.forgery
 	}
-	f := &forgery{body: make([]byte, min(max(a.Size, relay.MinBodyBytes), limits.MessageBytes)), lie: truth}
-	copy(f.body, binary.AppendUvarint(binary.AppendVarint(nil, a.began.UnixNano()), version))
+	body := make([]byte, min(max(a.Size, relay.MinBodyBytes), limits.MessageBytes))
+	f := &forgery{plan: wire.Plan{Push: true, ShardBytes: max(wire.PieceBytes, wire.LeastShardBytes(len(body)))}, lie: truth}
+	copy(body, binary.AppendUvarint(binary.AppendVarint(nil, a.began.UnixNano()), version))
 	f.plan.Advert = wire.Frame{
 		Kind: wire.Advert, Slot: uint32(version % uint64(min(planSlots, limits.Slots))), Version: version,
-		Size: len(f.body), Digest: wire.DigestOf(f.body), Label: a.Key.Public().(ed25519.PublicKey),
+		Size: len(body), Digest: wire.DigestOf(body), Label: a.Key.Public().(ed25519.PublicKey),
 	}
 	if a.Kind == FalsePlans {
 		f.lie = lie(version) % falseDigest
@@ -85,14 +83,6 @@ func (a *attacker) forge(limits wire.Limits) *forgery {
 		f.lie = falseDigest
 		f.plan.Advert.Digest[0]++
 	}
-	pieces := wire.Whole(len(f.body)).End
-	relays := min(uint32(len(a.Victims)), pieces, wire.MaxStripes)
-	for i := range relays {
-		span := wire.Span{First: i * pieces / relays, End: (i + 1) * pieces / relays}
-		start, end := span.Bounds(len(f.body))
-		sum := sha256.Sum256(f.body[start:end])
-		f.plan.Stripes = append(f.plan.Stripes, wire.Stripe{Span: span, Relay: wire.NameOf(a.Victims[i].Key), Check: wire.Check(sum[:])})
-	}
-	f.tag, a.forgery = f.plan.Tag(broadcast.KeyOf(a.Key)), f
+	f.coded, a.forgery = shards.Encode(&f.plan, broadcast.KeyOf(a.Key), body), f
 	return f
 }

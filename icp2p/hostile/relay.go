@@ -1,7 +1,6 @@
 package hostile
 
 import (
-	"slices"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
@@ -9,81 +8,43 @@ import (
 )
 
 const (
-	// maxPlans bounds the plans that an attacker remembers, and the stripes that
-	// it owes one victim.
-	maxPlans = 256
-	// piecePause separates the pieces of a TrickleStripes.
-	piecePause = 200 * time.Millisecond
+	// maxOwed bounds the shards and the Asks that wait for one victim.
+	maxOwed = 256
+	// shardPause separates the shards of a TrickleStripes.
+	shardPause = 200 * time.Millisecond
 )
 
-// An owedStripe is one that a victim has asked for.
-type owedStripe struct {
-	ask  wire.Frame
-	sent uint32 // pieces
-}
-
-// readParcels asks every relay of a plan for its stripe, so that the attacker
-// costs them what an honest member would.
+// readParcels follows a victim's plans as a member that never has enough, so that the
+// attacker costs the relays at least what an honest one would.
 func (k *attack) readParcels(stream *transport.Stream) {
-	for buffer := new([wire.MaxParcelBytes]byte); ; {
-		parcel, err := wire.ReadParcel(stream, buffer)
+	for {
+		parcel, err := wire.ReadParcel(stream)
 		if err != nil {
 			return
 		}
-		if parcel.Plan != nil && k.Kind.failsAsRelay() {
-			k.follow(parcel.Plan, parcel.Plan.Tag(k.link.Peer))
+		if k.Kind.failsAsRelay() {
+			k.follow(&parcel)
 		}
 	}
 }
 
-func (a *attacker) follow(plan *wire.Plan, tag wire.Tag) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if len(a.plans) == maxPlans {
-		clear(a.plans)
+func (k *attack) follow(parcel *wire.Parcel) {
+	shard := parcel.Shard
+	passes := shard.Forward && k.Kind != WithholdStripes
+	if passes && k.Kind == CorruptStripes && len(shard.Bytes) > 0 {
+		shard.Bytes[0]++
 	}
-	a.plans[tag] = plan
-	for to := range a.attacks {
-		if i := slices.IndexFunc(plan.Stripes, func(s wire.Stripe) bool { return s.Relay == wire.NameOf(to.link.Peer) }); i >= 0 {
-			offer(to.asks, wire.Frame{Kind: wire.Ask, Tag: tag, Stripe: uint8(i)})
+	shard.Forward = false
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for to := range k.attacks {
+		switch {
+		case parcel.Plan != nil && !parcel.Plan.Push:
+			offer(to.asks, wire.Frame{Kind: wire.Ask, Tag: parcel.Plan.Tag(k.link.Peer)})
+		case passes && to != k:
+			offer(to.owed, shard)
 		}
 	}
-}
-
-// owe takes a victim's Ask or Stop.
-func (k *attack) owe(ask wire.Frame) {
-	k.owed = slices.DeleteFunc(k.owed, func(o owedStripe) bool { return o.ask.Tag == ask.Tag && o.ask.Stripe == ask.Stripe })
-	if ask.Kind == wire.Ask && (k.Kind == CorruptStripes || k.Kind == TrickleStripes) && len(k.owed) < maxPlans {
-		k.owed = append(k.owed, owedStripe{ask: ask})
-		k.relayBadly(false)
-	}
-}
-
-// relayBadly sends junk for the stripes that are owed: all of it if the attack is
-// to corrupt them, and otherwise one piece if that is due.
-func (k *attack) relayBadly(due bool) {
-	junk := slices.Repeat([]byte{0xff}, wire.PieceBytes)
-	rest := k.owed[:0]
-	for _, o := range k.owed {
-		k.mu.Lock()
-		plan := k.plans[o.ask.Tag]
-		k.mu.Unlock()
-		if plan == nil || int(o.ask.Stripe) >= len(plan.Stripes) {
-			rest = append(rest, o)
-			continue
-		}
-		span := plan.Stripes[o.ask.Stripe].Span
-		for more := due; span.First+o.sent < span.End && (more || k.Kind == CorruptStripes); more = false {
-			index := span.First + o.sent
-			start, end := wire.Span{First: index, End: index + 1}.Bounds(plan.Advert.Size)
-			k.sendParcel(wire.Parcel{Tag: o.ask.Tag, Piece: wire.Piece{Index: index, Bytes: junk[:end-start]}})
-			o.sent++
-		}
-		if span.First+o.sent < span.End {
-			rest = append(rest, o)
-		}
-	}
-	k.owed = rest
 }
 
 // sendParcel does nothing once the connection has ended, which run then notices.

@@ -28,12 +28,19 @@
 // again is a restart: it has the same key and address, and finds what it left
 // in a PoolPath. When the test ends, the group stops all that it has started.
 //
+// [Group.Members] is the list that each is started with. [Group.HideAddress]
+// lists a member without its address, as if it were behind a NAT. [Group.Follow]
+// makes it a follower, which only its feeders list:
+//
+//	group := icp2ptest.New(t, 5)
+//	group.Follow(4, 0, 1) // 0 to 3 are the group, and 0 and 1 feed 4
+//
 // # Links
 //
 // Every link delays packets by 50 ms in each direction, and neither loses nor
 // limits them. [Group.SetLinks], [Group.SetLink] and [Group.SetUplink] change
-// that at any time. [Group.Cut] and [Group.Isolate] drop everything until
-// [Group.Heal]. All of these outlast a restart.
+// that at any time. [Group.Cut], [Group.CutOneWay] and [Group.Isolate] drop
+// everything until [Group.Heal]. All of these outlast a restart.
 //
 // # Virtual time
 //

@@ -23,11 +23,10 @@ const maxMembers = 1000
 // A Group is a set of members and the network between them. Its methods are
 // safe for concurrent use. They report misuse through the test's Fatal.
 type Group struct {
-	t       testing.TB
-	members []icp2p.Member
-	hosts   []*host
+	t     testing.TB
+	hosts []*host
 
-	mu sync.Mutex // guards the hosts' links and processes
+	mu sync.Mutex // guards the hosts' links, listings and processes
 }
 
 // A process is one life of a member, from its start to its crash.
@@ -64,7 +63,6 @@ func New(t testing.TB, members int) *Group {
 			t.Fatalf("icp2ptest: %v", err)
 		}
 		g.hosts = append(g.hosts, h)
-		g.members = append(g.members, icp2p.Member{Key: icp2p.KeyOf(h.key), Addr: addr.String()})
 	}
 	g.SetLinks(Link{Delay: defaultDelay})
 	return g
@@ -74,11 +72,11 @@ func New(t testing.TB, members int) *Group {
 func (g *Group) Key(member int) icp2p.Key {
 	g.t.Helper()
 	g.check(member)
-	return g.members[member].Key
+	return icp2p.KeyOf(g.hosts[member].key)
 }
 
 // Start starts a node as a member that is down. It sets config's Key and Conn,
-// and Members to the whole group unless that is set.
+// and Members to [Group.ListOf] the member unless that is set.
 func (g *Group) Start(member int, config icp2p.Config) *icp2p.Node {
 	g.t.Helper()
 	p, own := g.begin(member)
@@ -141,7 +139,7 @@ func (g *Group) begin(member int) (*process, icp2p.Config) {
 		g.t.Fatalf("icp2ptest: member %d is running already; Crash it first", member)
 	}
 	h.process = &process{socket: h.open(), stop: func() {}, started: make(chan struct{})}
-	return h.process, icp2p.Config{Key: slices.Clone(h.key), Members: slices.Clone(g.members), Conn: h.process.socket}
+	return h.process, icp2p.Config{Key: slices.Clone(h.key), Members: g.listOf(member), Conn: h.process.socket}
 }
 
 // Crash takes a running member down, and returns when its node is closed or its

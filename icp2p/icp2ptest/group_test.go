@@ -20,7 +20,7 @@ import (
 
 const name = "votes"
 
-var config = icp2p.Config{Clients: []icp2p.ClientConfig{{Name: name}}}
+var config = icp2p.Config{NoProbe: true, Clients: []icp2p.ClientConfig{{Name: name}}}
 
 // connected starts a whole group, and lets its handshakes die down.
 func connected(t *testing.T, members int) (*icp2ptest.Group, []*icp2p.Node) {

@@ -17,13 +17,18 @@ type host struct {
 	conn *tc.Conn
 	sent meter
 
+	hidden  bool  // it is listed without its address
+	feeders []int // none unless it is a follower
+
 	process    *process // nil while the member is down
 	discarding sync.WaitGroup
 
 	// links and cut are indexed by the peer.
-	links                []Link
-	cut                  []bool
-	uplinkBytesPerSecond int64
+	links                  []Link
+	cut                    []bool
+	uplinkBytesPerSecond   int64
+	downlinkBytesPerSecond int64
+	queue                  time.Duration
 	// shapes counts the changes, so that each draws its losses afresh.
 	shapes uint64
 }
@@ -50,11 +55,15 @@ func (h *host) discard() {
 	})
 }
 
-// open returns a socket for a new process.
-func (h *host) open() *socket {
+func (h *host) stopDiscarding() {
 	_ = h.conn.SetReadDeadline(time.Now())
 	h.discarding.Wait()
 	_ = h.conn.SetReadDeadline(time.Time{})
+}
+
+// open returns a socket for a new process.
+func (h *host) open() *socket {
+	h.stopDiscarding()
 	return &socket{Conn: h.conn, sent: &h.sent}
 }
 

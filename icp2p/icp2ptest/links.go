@@ -58,12 +58,49 @@ func (g *Group) SetUplink(member int, bytesPerSecond int64) {
 	g.shape(member)
 }
 
+// SetDownlink limits what a member receives from all others together. Zero is
+// unlimited. The member must be down.
+func (g *Group) SetDownlink(member int, bytesPerSecond int64) {
+	g.t.Helper()
+	g.check(member)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	h := g.hosts[member]
+	if h.process != nil {
+		g.t.Fatalf("icp2ptest: member %d is running, so its downlink cannot change", member)
+	}
+	h.stopDiscarding() // A read that is under way would pass the downlink by.
+	defer h.discard()
+	h.downlinkBytesPerSecond = bytesPerSecond
+	g.shape(member)
+}
+
+// SetQueues sets the time that the full queue before every limit takes to drain.
+// Zero is a round trip.
+func (g *Group) SetQueues(length time.Duration) {
+	g.t.Helper()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for i, h := range g.hosts {
+		h.queue = length
+		g.shape(i)
+	}
+}
+
+// Overflowed returns how many packets have found one of a member's queues full.
+func (g *Group) Overflowed(member int) int64 {
+	g.t.Helper()
+	g.check(member)
+	return int64(g.hosts[member].conn.Stats().Congested)
+}
+
 // shape puts a member's links into effect. The caller holds the lock.
 func (g *Group) shape(member int) {
 	g.t.Helper()
 	h := g.hosts[member]
 	h.shapes++
 	shape := tc.Shape{Paths: map[netip.AddrPort]tc.Path{}, Rate: 8 * h.uplinkBytesPerSecond, Seed: h.shapes*maxMembers + uint64(member)}
+	shape.Downlink, shape.Queue = 8*h.downlinkBytesPerSecond, h.queue
 	for peer, l := range h.links {
 		if peer != member {
 			shape.Paths[g.hosts[peer].addr] = tc.Path{Delay: l.Delay, Jitter: l.Jitter, Loss: l.Loss, Rate: 8 * l.BytesPerSecond}
@@ -82,6 +119,13 @@ func (g *Group) Cut(a, b int) {
 	g.recut(func(from, to int, cut bool) bool { return cut || from == a && to == b || from == b && to == a })
 }
 
+// CutOneWay is Cut for one direction: what to sends still reaches from.
+func (g *Group) CutOneWay(from, to int) {
+	g.t.Helper()
+	g.checkPair(from, to)
+	g.recut(func(sender, receiver int, cut bool) bool { return cut || sender == from && receiver == to })
+}
+
 // Isolate cuts a member off from all others.
 func (g *Group) Isolate(member int) {
 	g.t.Helper()
@@ -89,7 +133,7 @@ func (g *Group) Isolate(member int) {
 	g.recut(func(from, to int, cut bool) bool { return cut || from == member || to == member })
 }
 
-// Heal undoes every Cut and Isolate.
+// Heal undoes every Cut, CutOneWay and Isolate.
 func (g *Group) Heal() { g.recut(func(int, int, bool) bool { return false }) }
 
 func (g *Group) recut(decide func(from, to int, cut bool) bool) {

@@ -97,3 +97,19 @@ func TestALinkLosesItsShare(t *testing.T) {
 		}
 	})
 }
+
+func TestAOneWayCutLeavesTheOtherWay(t *testing.T) {
+	virtual.Test(t, func(t *testing.T) {
+		group, nodes := connected(t, 2)
+		group.CutOneWay(0, 1)
+		say(t, nodes[0], "a")
+		say(t, nodes[1], "b")
+		if back, across := hear(t, nodes[0]), hear(t, nodes[1]); back != "b" || across != "" {
+			t.Errorf("%q came back, and %q crossed the cut", back, across)
+		}
+		group.Heal()
+		if got := hear(t, nodes[1]); got != "a" {
+			t.Errorf("got %q after healing", got)
+		}
+	})
+}

@@ -99,6 +99,16 @@ func (b *Book) find(at netip.AddrPort) *target {
 	return nil
 }
 
+// Targets returns the member's addresses.
+func (b *Book) Targets() (all []netip.AddrPort) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, t := range b.targets {
+		all = append(all, t.at)
+	}
+	return all
+}
+
 // Has reports whether at is one of the member's addresses.
 func (b *Book) Has(at netip.AddrPort) bool {
 	b.mu.Lock()

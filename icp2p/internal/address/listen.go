@@ -25,7 +25,15 @@ const (
 // little about where peers' packets arrive: it may be 127.0.1.1 there, or a
 // NAT's address, or unknown as yet. So a name gets every address, unless the
 // group is on loopback or the port is shared with another node on this host.
+// No address gets a free port.
 func Listen(own string, peers []string) ([]net.PacketConn, error) {
+	if own == "" {
+		conn, err := net.ListenUDP("udp", nil)
+		if err != nil {
+			return nil, err
+		}
+		return []net.PacketConn{conn}, nil
+	}
 	host, service, err := splitHostPort(own)
 	if err != nil {
 		return nil, err

@@ -19,6 +19,7 @@ type Conn struct {
 	peer    broadcast.Key
 	limits  wire.CallLimits
 	places  chan struct{} // the peer's
+	shared  chan struct{} // what a follower shares with all others; nil for a member
 	free    chan uint8    // numbers for this end's calls
 	wake    chan struct{} // for Next
 	closed  chan struct{}
@@ -32,9 +33,20 @@ type Conn struct {
 
 // Connect returns the calls of a new connection to a peer with these limits.
 func (s *Service) Connect(peer broadcast.Key, theirs wire.CallLimits) *Conn {
-	limits := s.limits.Shared(theirs)
+	return s.connect(peer, s.limits, theirs)
+}
+
+// ConnectFollower is Connect for a follower, which has been given limits of its own.
+func (s *Service) ConnectFollower(peer broadcast.Key, ours, theirs wire.CallLimits) *Conn {
+	c := s.connect(peer, ours, theirs)
+	c.shared = s.followers
+	return c
+}
+
+func (s *Service) connect(peer broadcast.Key, ours, theirs wire.CallLimits) *Conn {
+	limits := ours.Shared(theirs)
 	c := &Conn{
-		service: s, peer: peer, limits: limits, places: s.placesOf(peer),
+		service: s, peer: peer, limits: limits, places: s.placesOf(peer, ours.Open),
 		free: make(chan uint8, limits.Open), wake: make(chan struct{}, 1), closed: make(chan struct{}),
 		asked: make([]*question, limits.Open), serving: make([]*task, limits.Open),
 	}

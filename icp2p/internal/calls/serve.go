@@ -77,6 +77,14 @@ func (c *Conn) answer(ctx context.Context, request []byte) (wire.CallKind, []byt
 	if c.service.handler == nil || ctx.Err() != nil {
 		return wire.Unhandled, nil
 	}
+	if c.shared != nil { // only while the handler runs, since a follower can leave its answer unread
+		select {
+		case c.shared <- struct{}{}:
+			defer func() { <-c.shared }()
+		case <-ctx.Done():
+			return wire.Declined, nil
+		}
+	}
 	switch answer, err := c.service.handle(ctx, c.peer, request); {
 	case err != nil:
 		excuse := err.Error()

@@ -64,6 +64,8 @@ type Service struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 
+	followers chan struct{} // a token for each running handler of any follower
+
 	mu     sync.Mutex
 	places map[broadcast.Key]chan struct{} // a token for each running handler or unsent answer
 }
@@ -71,6 +73,7 @@ type Service struct {
 // NewService returns a service whose handler may be nil.
 func NewService(limits wire.CallLimits, handler Handler, log *slog.Logger) *Service {
 	s := &Service{limits: limits, handler: handler, log: log, places: map[broadcast.Key]chan struct{}{}}
+	s.followers = make(chan struct{}, limits.Open)
 	s.panics.Interval = panicInterval
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
@@ -92,11 +95,11 @@ func (s *Service) Forget(peer broadcast.Key) {
 	}
 }
 
-func (s *Service) placesOf(peer broadcast.Key) chan struct{} {
+func (s *Service) placesOf(peer broadcast.Key, open int) chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.places[peer] == nil {
-		s.places[peer] = make(chan struct{}, s.limits.Open)
+		s.places[peer] = make(chan struct{}, open)
 	}
 	return s.places[peer]
 }

@@ -16,33 +16,38 @@ type Link struct {
 	// These are from the peer's hello.
 	Version     wire.Version
 	Incarnation uint64
-	Offer       wire.Offer
+	Relays      bool
+	// Follower says that this node feeds the peer, which changes only after Forget.
+	// Mute and Deaf are as in wire.Pairing.
+	Follower, Mute, Deaf bool
 
 	// Updates, Runs and Parcels ask for calls of NextUpdate, NextRun and NextParcel,
 	// until those have nothing more. A new connection has updates without asking.
 	Updates func()
 	Runs    func(slots.Lane)
 	Parcels func()
-	// Join asks for a body that relays have brought to be checked, and its transfer
+	// Join asks for a body that has come in shards to be rebuilt, and its transfer
 	// ended, as after Transfer.Add.
-	Join func(t *slots.Transfer, all []wire.Piece, advert *wire.Frame)
-	// Status returns the round trip without queues, and whether the peer answers.
-	Status func() (rtt Time, answers bool)
+	Join func(t *slots.Transfer, rebuild func() ([]byte, error))
+	// Path returns what QUIC knows of the connection.
+	Path func() relay.Path
 }
 
 // A Conn is an engine's end of one connection. Once it is closed, it sends nothing
 // and ignores what it is given. An error from it is a violation of the protocol,
 // for which the caller ends the connection.
 type Conn struct {
-	engine  *Engine
-	peer    *peer
-	link    Link
-	feed    *slots.Feed
-	session *slots.Session
-	relay   *relay.Peer // nil unless both ends relay
-	hasAsks bool        // relay may have one
-	source  uint8       // of the next update
-	closed  bool
+	engine   *Engine
+	peer     *peer
+	link     Link
+	feed     *slots.Feed
+	session  *slots.Session
+	relay    *relay.Peer // nil unless both ends relay
+	receipts receiptTimer
+	source   uint8 // of the next update
+	closed   bool
+
+	hasRelayFrames bool // relay may have one
 }
 
 // Connect starts a connection, in place of any other to the same peer.
@@ -53,13 +58,28 @@ func (e *Engine) Connect(link Link) *Conn {
 		e.peers[link.Peer] = p
 	}
 	p.disconnect()
-	if p.mirror == nil {
+	switch {
+	case p.mirror != nil:
+	case link.Follower:
+		p.mirror = e.inbox.AddFollower(link.Peer, e.config.Followers)
+	default:
 		p.mirror = e.inbox.AddPeer(link.Peer)
+	}
+	shown := e.outbox
+	if link.Mute {
+		shown = slots.NewOutbox(wire.Limits{})
 	}
 	c := &Conn{engine: e, peer: p, link: link}
 	c.session = p.mirror.Connect(link.Version, link.Incarnation, link.Updates)
-	c.feed = e.outbox.Connect(link.Peer, link.Version, p.bookmark, slots.FeedHooks{Updates: link.Updates, Bodies: link.Runs})
-	if e.relaying != nil && link.Offer.Relays {
+	c.feed = shown.Connect(link.Peer, link.Version, p.bookmark, slots.FeedHooks{Updates: link.Updates, Bodies: link.Runs})
+	if link.Follower {
+		c.feed.ToFollower()
+	}
+	if e.config.Ordered {
+		c.feed.KeepOrder()
+	}
+	c.startReceipts()
+	if e.relaying != nil && link.Relays {
 		c.relay = e.relaying.connect(c)
 	}
 	if e.closed {
@@ -75,33 +95,49 @@ func (c *Conn) Close() {
 		return
 	}
 	e := c.engine
-	c.session.Close()
-	if c.relay != nil {
+	if c.relay != nil { // This comes first, so that the session still takes what the shards have brought.
 		c.relay.Close()
+		e.relaying.busy = true
 	}
+	c.session.Close()
 	c.closed, c.peer.conn = true, nil
-	c.peer.bookmark = e.outbox.Disconnect(c.feed)
+	c.peer.progress, c.peer.bookmark = c.feed.LastProgress(), e.outbox.Disconnect(c.feed)
 	e.conns = slices.DeleteFunc(e.conns, func(other *Conn) bool { return other == c })
 }
 
 // The sources of what goes on the update stream.
 const (
 	requests = iota
-	asks
+	relayFrames
 	slotUpdates
 	sources
 )
 
 // NextUpdate writes the next frame for the update stream to frame, and reports
-// whether there was one. It goes round the sources, so that none starves another.
+// whether there was one. Receipts follow any other frame.
 func (c *Conn) NextUpdate(frame *wire.Frame) bool {
-	for tried := 0; tried < sources && !c.closed; tried++ {
+	switch {
+	case c.closed:
+		return false
+	case c.nextOfReceipts(frame):
+		return true
+	case c.nextOfSources(frame):
+		c.releaseReceipts()
+		return true
+	default:
+		return false
+	}
+}
+
+// nextOfSources goes round the sources, so that none starves another.
+func (c *Conn) nextOfSources(frame *wire.Frame) bool {
+	for range sources {
 		source := c.source
 		c.source = (source + 1) % sources
 		switch {
 		case source == requests && c.session.NextRequest(frame):
 			return true
-		case source == asks && c.nextAsk(frame):
+		case source == relayFrames && c.nextRelayFrame(frame):
 			return true
 		case source == slotUpdates && c.feed.Next(frame):
 			c.engine.updates.Sent++
@@ -138,17 +174,33 @@ func (c *Conn) receive(f *wire.Frame, id broadcast.ID) error {
 	if f.Kind.Since() > c.link.Version {
 		return wire.Violate(wire.Malformed, fmt.Sprintf("frame kind %d in version %d", f.Kind, c.link.Version))
 	}
+	if (f.Kind == wire.Order || f.Kind == wire.Passed) && !c.engine.config.Ordered {
+		return wire.Violate(wire.Malformed, fmt.Sprintf("frame kind %d on a client that is not ordered", f.Kind))
+	}
 	switch f.Kind {
-	case wire.Want, wire.Need, wire.Echo:
+	case wire.Passed:
+		c.feed.Passed(f.Version)
+		return nil
+	case wire.Want, wire.Need:
+		err := c.feed.Request(f)
+		c.requested(f)
+		return err
+	case wire.Echo:
 		return c.feed.Request(f)
-	case wire.Ask, wire.Stop:
-		if c.relay != nil {
-			c.relay.Request(f)
-		}
+	case wire.Ask, wire.Stop, wire.Have, wire.Spare:
+		return c.hear(f)
+	case wire.Receipts:
+		c.feed.TakeReceipts(f)
+		return nil
+	case wire.Hurry:
+		c.hurry()
 		return nil
 	case wire.Mark:
 		return c.session.Apply(f, id)
 	default:
+		if c.link.Deaf && f.Kind != wire.Synced { // An older release sends its table all the same.
+			return nil
+		}
 		c.engine.updates.Received++
 		return c.session.Apply(f, id)
 	}
@@ -166,6 +218,7 @@ func (c *Conn) NextRun(lane slots.Lane, reset func()) (slots.Run, bool) {
 	run, ok := c.feed.NextRun(lane, reset)
 	if ok {
 		c.engine.updates.Sent++
+		c.engine.copies()
 	}
 	return run, ok
 }
@@ -175,10 +228,13 @@ func (c *Conn) BeginBody(h *wire.Header, id broadcast.ID, stop func()) (*slots.T
 	if h.Partial() && c.link.Version < wire.V2 {
 		return nil, wire.Violate(wire.Malformed, "part of a body in version 1")
 	}
+	if c.link.Deaf {
+		return nil, nil
+	}
 	e := c.engine
 	e.updates.Received++
 	if c.relays() && e.mayRelay(h.Advert.Size) {
-		c.relay.SendsLarge(h.Advert.Size, e.now)
+		c.relay.SendsLarge(e.now)
 	}
 	return c.session.BeginBody(h, id, stop)
 }

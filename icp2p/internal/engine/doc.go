@@ -10,7 +10,7 @@
 //     earliest that it has read since the last tick.
 //   - It does what the [Hooks] and each connection's [Link] ask for, but later: a
 //     hook is called from within the engine, and must not block or call back.
-//   - It does the slow work itself, so that it needs no lock for that: hashing,
+//   - It does the slow work itself, so that it needs no lock for that: hashing, coding,
 //     writing to disk, and asking the bouncer.
 //
 // The decisions are in package slots, and for large bodies in package relay. The
@@ -22,6 +22,8 @@
 //	conn.go      what goes to and comes from one peer (5.2 and 5.3)
 //	bouncer.go   when the bouncer is asked (5.3)
 //	expiry.go    aborts that take effect later
+//	receipts.go  when receipts leave, and what peers lack
+//	order.go     the stamps of an ordered client
 //	relaying.go  the optional layer for large bodies
 //	stats.go     the figures for metrics
 package engine

@@ -18,7 +18,7 @@ const (
 	Never Time = math.MaxInt64
 
 	// tickInterval paces what an engine does without an event: download turns,
-	// stripes that it holds for others, deletions that found no packet to share, and
+	// shards that it holds for others, deletions that found no packet to share, and
 	// resends that wait for a body to leave.
 	tickInterval = 200 * time.Millisecond
 )
@@ -27,12 +27,23 @@ const (
 type Config struct {
 	Self         broadcast.Key
 	Send, Accept wire.Limits
+	// Followers bounds each follower's table.
+	Followers wire.Limits
 	// PerSender makes its sender part of what a received message is.
 	PerSender bool
+	// Ordered has each peer's messages delivered in order. Run is then a number that no
+	// earlier start of this client has had.
+	Ordered bool
+	Run     uint64
+	// Receipts has the engine send receipts to the peers that know them.
+	Receipts bool
 	// Relays turns on relaying. UplinkRate must then return what the node's uplink
 	// carries, in bytes a second.
 	Relays     bool
 	UplinkRate func() float64
+	// BodyBytes returns the running total of the bodies and shards that all of the node's
+	// clients have sent. If it is nil, only this one's shards count as load.
+	BodyBytes func() int64
 }
 
 // Hooks tell the caller that an engine has work for it.
@@ -45,8 +56,8 @@ type Hooks struct {
 	Questions func()
 	// Expire asks for an edit with Expire set, and then a call of Expired.
 	Expire func()
-	// Hash asks for a plan to be hashed and passed to Publish.
-	Hash func(*relay.PendingPlan)
+	// Code asks for a plan to be coded and passed to Publish.
+	Code func(*relay.PendingPlan)
 }
 
 // An Engine is the two pools of one client, and all that moves messages between
@@ -64,32 +75,43 @@ type Engine struct {
 	// lagging says that a connection may have updates for which nobody is woken.
 	lagging bool
 
+	receiptsAt Time // when those of some connection are due
+	hurried    bool // see Hurry
+
 	bouncer  bouncer
 	expiry   expiry
 	relaying *relaying // nil unless config.Relays
 	updates  Updates
+	stamped  uint64 // the number of the latest stamp
 }
 
 // A peer is what outlasts the connections to one member.
 type peer struct {
-	mirror   *slots.Mirror // nil once the engine is closed
-	bookmark slots.Bookmark
-	conn     *Conn // nil while there is none
+	mirror      *slots.Mirror // nil once the engine is closed
+	bookmark    slots.Bookmark
+	progress    *slots.Progress
+	incarnation uint64 // of which that is the progress
+	mute        bool   // as of its last connection: no message is for it
+	conn        *Conn  // nil while there is none
 }
 
 // New returns an engine with empty pools and no peers.
 func New(config Config, hooks Hooks) *Engine {
 	e := &Engine{
-		config:  config,
-		hooks:   hooks,
-		outbox:  slots.NewOutbox(config.Send),
-		peers:   map[broadcast.Key]*peer{},
-		bouncer: bouncer{routineAt: Never, restedAt: Never},
-		expiry:  expiry{at: Never},
+		config:     config,
+		hooks:      hooks,
+		outbox:     slots.NewOutbox(config.Send),
+		peers:      map[broadcast.Key]*peer{},
+		bouncer:    bouncer{routineAt: Never, restedAt: Never},
+		expiry:     expiry{at: Never},
+		receiptsAt: Never,
 	}
 	e.inbox = slots.NewInbox(config.Accept, slots.InboxHooks{Own: e.outbox.Get, PoolChanged: hooks.PoolChanged, Questions: hooks.Questions})
 	if config.PerSender {
 		e.inbox.TellSendersApart()
+	}
+	if config.Ordered {
+		e.inbox.KeepOrder()
 	}
 	if config.Relays {
 		e.relaying = newRelaying(e)
@@ -100,6 +122,7 @@ func New(config Config, hooks Hooks) *Engine {
 // Advance sets the clock. Download turns that have run out pass on.
 func (e *Engine) Advance(now Time) {
 	e.now = now
+	e.outbox.SetTime(now)
 	e.inbox.Tick(now)
 }
 
@@ -108,7 +131,7 @@ func (e *Engine) Deadline() Time {
 	if e.closed && len(e.conns) == 0 {
 		return Never
 	}
-	at := min(e.expiry.at, e.bouncer.routineAt, e.bouncer.restedAt)
+	at := min(e.expiry.at, e.receiptsAt, e.bouncer.routineAt, e.bouncer.restedAt)
 	switch r := e.relaying; {
 	case r != nil && r.busy:
 		return min(at, e.now+relay.TickInterval)
@@ -123,6 +146,7 @@ func (e *Engine) Deadline() Time {
 func (e *Engine) Tick() {
 	e.tickBouncer()
 	e.tickExpiry()
+	e.tickReceipts()
 	if r := e.relaying; r != nil && (r.busy || r.holding) {
 		r.tick()
 	}

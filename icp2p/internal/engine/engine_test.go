@@ -38,16 +38,19 @@ func move(t *testing.T, from, to *Conn) (moved int) {
 	return len(frames) + 1
 }
 
-// The hub is taken away, so that any call of it panics.
-func TestSmallMessagesNeverTouchTheRelays(t *testing.T) {
+// The hub is taken away, so that any call of it panics. A request does reach it.
+func TestPushedInlineMessagesNeverTouchTheRelays(t *testing.T) {
 	var ends [2]*Conn
 	for i := range ends {
 		ends[i] = connect(newEngine(func(config *Config, hooks *Hooks) { config.Relays, hooks.Questions = true, func() {} }), 1)
+		ends[i].engine.Advance(time.Minute) // A new connection is watched for a while.
+		ends[i].engine.Tick()
 		ends[i].engine.relaying.hub, *ends[i].relay = nil, relay.Peer{}
 	}
 	sender, receiver := ends[0].engine, ends[1].engine
-	for _, size := range []int{10, 2000, relay.MinBodyBytes - 1} {
+	for _, size := range []int{10, 2000, slots.InlineBytes} {
 		m := message(t, "m", size)
+		m.Push = true
 		for _, resend := range []bool{false, true} {
 			check(t, sender.Apply(&slots.Edit{Add: []slots.Message{*m}, Resend: resend}))
 			exchange(t, ends[0], ends[1])

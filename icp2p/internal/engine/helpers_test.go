@@ -2,8 +2,10 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/relay"
@@ -15,7 +17,7 @@ var roomy = wire.Limits{Slots: 10_000, Bytes: 1 << 30, MessageBytes: 1 << 24}
 
 func newEngine(change func(*Config, *Hooks)) *Engine {
 	config := Config{Send: roomy, Accept: roomy, UplinkRate: func() float64 { return 100_000 }}
-	hooks := Hooks{PoolChanged: func() {}, Expire: func() {}, Hash: func(*relay.PendingPlan) {}}
+	hooks := Hooks{PoolChanged: func() {}, Expire: func() {}, Code: func(*relay.PendingPlan) {}}
 	if change != nil {
 		change(&config, &hooks)
 	}
@@ -24,9 +26,9 @@ func newEngine(change func(*Config, *Hooks)) *Engine {
 
 func connect(e *Engine, peer byte) *Conn {
 	return e.Connect(Link{
-		Peer: broadcast.Key{peer}, Version: wire.V4, Offer: wire.Offer{Relays: true},
+		Peer: broadcast.Key{peer}, Version: wire.V5, Relays: true,
 		Updates: func() {}, Runs: func(slots.Lane) {}, Parcels: func() {},
-		Status: func() (Time, bool) { return 0, true },
+		Path: func() relay.Path { return relay.Path{RTT: 10 * time.Millisecond, WindowBytes: 1 << 20, Answers: true} },
 	})
 }
 
@@ -69,6 +71,10 @@ func narrate(frames []wire.Frame) string {
 	kinds := map[wire.Kind]string{wire.Advert: "advert", wire.Push: "push", wire.Delete: "delete", wire.Want: "want", wire.Need: "need", wire.Synced: "synced"}
 	var words []string
 	for _, f := range frames {
+		if f.Kind == wire.Receipts {
+			words = append(words, fmt.Sprint("receipts ", slices.Collect(f.Receipts())))
+			continue
+		}
 		words = append(words, strings.TrimSpace(fmt.Sprintf("%s %s", kinds[f.Kind], f.Label)))
 	}
 	return strings.Join(words, ", ")

@@ -5,11 +5,15 @@ import (
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // Restore adds a message that was in the validated pool before a restart. The
 // delay of its abort, if it has one, begins anew.
 func (e *Engine) Restore(m *slots.Message) error {
+	if e.config.Ordered && len(m.Label) < wire.StampBytes {
+		return fmt.Errorf("its message %v has no stamp", m.ID)
+	}
 	if m.Linger > 0 {
 		m.Due = e.now + m.Linger
 	}
@@ -22,13 +26,15 @@ func (e *Engine) Restore(m *slots.Message) error {
 
 // Broadcast is Apply for one addition, without the cost of a draft.
 func (e *Engine) Broadcast(m *slots.Message) error {
+	e.stamp(m)
 	switch {
 	case e.closed:
 		return broadcast.ErrClosed
 	case e.outbox.Holds(m.ID):
 		e.inbox.Added(m)
-		return e.Apply(&slots.Edit{Add: []slots.Message{*m}})
+		return e.Apply(&slots.Edit{Add: []slots.Message{*m}, Now: e.now})
 	default:
+		m.BeginLifetime(e.now)
 		return e.add(m)
 	}
 }
@@ -50,11 +56,15 @@ func (e *Engine) Apply(edit *slots.Edit) error {
 }
 
 // Draft returns what these edits come to, and the error of each that is left out.
-// It changes nothing, so the caller can write the outcome to disk first. Until it
-// has passed that to Enact or dropped it, it must make no other edit.
+// It changes no pool, so the caller can write the outcome to disk first. Until it
+// has passed that to Enact or dropped it, it must make no other edit. On an ordered
+// client it stamps the edits' messages, as Broadcast does.
 func (e *Engine) Draft(edits []*slots.Edit) (net slots.Outcome, errs []error) {
 	draft, errs := e.outbox.Draft(), make([]error, len(edits))
 	for i, edit := range edits {
+		for j := range edit.Add {
+			e.stamp(&edit.Add[j])
+		}
 		errs[i] = broadcast.ErrClosed
 		if !e.closed {
 			errs[i] = draft.Try(edit)
@@ -77,19 +87,22 @@ func (e *Engine) Enact(net slots.Outcome) {
 	}
 	for _, m := range net.Add {
 		_ = e.add(m) // The draft has made sure that it fits.
-		e.watchExpiry(m)
 	}
 }
 
 // add moves a message over if it is in the unvalidated pool.
 func (e *Engine) add(m *slots.Message) (err error) {
-	if e.mayRelay(len(m.Body)) {
+	switch {
+	case e.mayRelay(len(m.Body)):
 		err = e.relaying.add(m)
-	} else {
+	case e.inbox.PassesOn(m):
+		err = e.outbox.PassOn(m)
+	default:
 		err = e.outbox.Add(m)
 	}
 	if err == nil {
 		e.inbox.Added(m)
+		e.watchExpiry(m)
 	}
 	return err
 }
@@ -111,12 +124,16 @@ func (e *Engine) abort(id broadcast.ID) {
 	}
 	if e.mayRelay(size) {
 		e.relaying.hub.Aborted(id)
+		e.relaying.plan()
 	}
 	e.lag()
 }
 
 // Take removes the next message from the unvalidated pool, going round the peers.
-func (e *Engine) Take() (broadcast.Delivery, bool) { return e.inbox.Take() }
+func (e *Engine) Take() (broadcast.Delivery, bool) {
+	e.windowMoved()
+	return e.inbox.Take()
+}
 
 // List returns the unvalidated pool to the client, and leaves the messages in it.
 func (e *Engine) List() []broadcast.Delivery {
@@ -125,7 +142,10 @@ func (e *Engine) List() []broadcast.Delivery {
 }
 
 // Discard removes a message from the unvalidated pool, or keeps it from entering.
-func (e *Engine) Discard(id broadcast.ID) { e.inbox.Discard(id) }
+func (e *Engine) Discard(id broadcast.ID) {
+	e.windowMoved()
+	e.inbox.Discard(id)
+}
 
 // Redeliver undoes Take and Discard. It reports whether any peer has the message.
 func (e *Engine) Redeliver(id broadcast.ID) bool { return e.inbox.Refetch(id) }

@@ -31,7 +31,8 @@ func TestPeerCannotTellWhetherItHasGuessedAnAddressedMessage(t *testing.T) {
 		guess := message(t, "guess", size)
 		var seen [2][]string
 		for world, secret := range []*slots.Message{message(t, "guess", size, addressee), message(t, "other", size, addressee)} {
-			p := &probe{t: t, secret: secret, version: 1, Engine: newEngine(func(_ *Config, hooks *Hooks) {
+			p := &probe{t: t, secret: secret, version: 1, Engine: newEngine(func(config *Config, hooks *Hooks) {
+				config.Receipts = true
 				if bounces {
 					hooks.Questions = func() {}
 				}
@@ -40,6 +41,7 @@ func TestPeerCannotTellWhetherItHasGuessedAnAddressedMessage(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			for range 30 {
 				p.step(random.IntN(12), guess)
+				p.Advance(p.now + Time(random.IntN(2))*receiptDelay)
 				p.seen = append(p.seen, narrate(drain(p.conn)))
 			}
 			seen[world] = p.seen

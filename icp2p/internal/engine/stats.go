@@ -37,6 +37,7 @@ func (e *Engine) Peers() []broadcast.Key { return slices.Collect(maps.Keys(e.pee
 type PeerStats struct {
 	Claims       int   // messages that it advertises
 	ChargedBytes int64 // of its budget
+	Known        bool  // it has connected, and is not forgotten
 	Connected    bool
 	Lag          int // updates and bodies that wait to be sent to it
 }
@@ -44,6 +45,7 @@ type PeerStats struct {
 // PeerStats returns zero for an unknown peer.
 func (e *Engine) PeerStats(key broadcast.Key) (s PeerStats) {
 	p := e.peers[key]
+	s.Known = p != nil
 	if p != nil && p.mirror != nil {
 		s.Claims, s.ChargedBytes = p.mirror.Claims(), p.mirror.ChargedBytes()
 	}

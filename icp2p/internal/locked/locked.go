@@ -30,6 +30,9 @@ func New(e *engine.Engine) *Engine {
 // Now returns the engine's time. It takes no lock.
 func (l *Engine) Now() engine.Time { return time.Since(l.start) }
 
+// TimeOf returns a moment of the engine's as a time of day.
+func (l *Engine) TimeOf(t engine.Time) time.Time { return l.start.Add(t) }
+
 // Do calls f under the lock. Only f may use the engine and what belongs to it, and
 // it must not wait, hash a body or call the user's code.
 func (l *Engine) Do(f func(*engine.Engine)) {

@@ -2,28 +2,38 @@
 // not n times through its sender's. Like package slots it has no I/O, clock,
 // goroutines or locks.
 //
-// The sender cuts the body into one stripe for each relay, and tells every
-// member that plan in place of an advert. It pushes each stripe to its relay. A
-// member that wants the body asks each relay for its stripe, which the relay
-// passes on piece by piece as it arrives. Every uplink thus carries one copy.
+// The body is coded into shards, and any so many of them rebuild it. The sender tells
+// every member a plan in place of an advert, against which each shard can be checked.
+// It gives some shards to relays, which pass them on to everybody, and sends the rest
+// straight to each receiver. How many go which way follows from what has been
+// measured, so that all ways end at the same time: a thin sender relays nearly all,
+// and a fat one nearly nothing.
 //
-// The plan has a check for each stripe. When a relay stays silent, trickles or
-// lies, each receiver works out the same substitute, which gets the stripe from
-// the sender and passes it on. Receivers remember who failed them, and
-// leave those members out of their own plans.
+// A receiver whose shards stop coming tells the sender which it has. The sender then
+// divides what is missing in the same way, without the relays that have failed.
 //
 // All of that only saves time. To the slot tables it is a [slots.Detour], which
 // ends at a deadline whatever the relays do. The sender is then asked for what
 // is missing, as it would have been at once. And what a member holds or passes
 // on of a body ends with the sender's slot, so an abort stops it everywhere.
 //
-//	choose.go   whether relaying pays, and who gets which stripe
-//	coding.go   how a body is cut into stripes, and rebuilt
-//	send.go     the sender's plans
+// A resend waits until the body should have arrived, and members then rebuild it from the
+// shards that they hold, or get a new plan. A member that loses its connection to the sender
+// drops its plans, and keeps what it can use for a copy. When a relay's connection ends, the
+// sender divides anew what it had yet to give it, and the receivers' reports cover the rest.
+//
+//	measure.go  what a member knows of its uplink, its paths and its peers
+//	divide.go   how many shards go which way
+//	estimate.go whether a body gets a plan
+//	send.go     and when
+//	spread.go   the sender's account of one body's shards
+//	queue.go    which of them wait for which connection
+//	repair.go   what it makes of the receivers' reports
 //	resend.go   a body that is sent again
-//	fetch.go    a receiver's stripes
-//	repair.go   substitutes, and the deadline
+//	receive.go  a receiver's shards
+//	early.go    what overtakes its plan
 //	serve.go    what each connection sends next
+//	fairness.go and for which sender
 package relay
 
 import (
@@ -34,50 +44,33 @@ import (
 )
 
 const (
-	// MinBodyBytes is the smallest body that is cut into stripes.
+	// MinBodyBytes is the smallest body that is coded.
 	MinBodyBytes = 32 << 10
-	// minRelays is the fewest among whom that is worth the risk of a repair.
+	// minRelays is the fewest peers among whom that is tried.
 	minRelays = 4
-	// minSaving is the least that a detour must save on short paths, where it costs
-	// more in CPU time than in round trips.
-	minSaving = 100 * time.Millisecond
-	// crowdWindow is how lately most members must have sent a large body for the
-	// group to count as one in which everybody sends.
-	crowdWindow = 1500 * time.Millisecond
 
-	// A member holds at most maxBlocks of one sender's bodies, whose sizes add up
-	// to at most its Budget. It keeps one for linger after its last use, since a
-	// bouncer may want it late.
-	maxBlocks      = 64
+	// MaxBlocks bounds the plans of one sender that a member keeps, its own too.
+	MaxBlocks = 64
+	// minBudgetBytes is what Budget allows for at least.
 	minBudgetBytes = 8 << 20
-	linger         = 5 * time.Second
-	// maxAsks bounds the stripes that one peer is waiting for, and the asks that
-	// are waiting to be sent to it.
-	maxAsks = 512
+	// linger is how long a plan is kept after its last use, since a bouncer may want
+	// the body late.
+	linger = 3 * time.Second
+	// silence is how long a receiver waits while nothing comes, and beyond the time of copies.
+	silence = 2 * linger
 
-	// A relay may be silent for two round trips, within these bounds. The lower
-	// covers the loss of a packet on either hop. The upper keeps a relay that
-	// feigns distance from holding up the repair of all stripes.
-	minPatience = 250 * time.Millisecond
-	maxPatience = 600 * time.Millisecond
-	// The sender is asked after baseDeadline, plus deadlineCopies times what one
-	// copy takes through its uplink. That leaves time for one repair.
-	baseDeadline   = time.Second
-	deadlineCopies = 2.5
-	// suspicion is how long a relay that has failed is left out of plans.
-	suspicion = time.Minute
-
-	// TickInterval is how often a Hub that is Busy needs a Tick.
-	TickInterval = 20 * time.Millisecond
-	// usageHalfLife is how fast it is forgotten what was relayed for a sender.
-	usageHalfLife = time.Second
+	// TickInterval is how often a Hub that is busy needs a Tick.
+	TickInterval = 10 * time.Millisecond
 )
 
 // Time is the time since some fixed moment. It never goes back.
 type Time = slots.Time
 
-// Budget returns the bytes of one sender's bodies that a member holds, beside
-// its mirror of that sender's table.
+// Budget returns the bytes of one sender's shards that a member holds, beside its
+// mirror of that sender's table. They are enough for the largest body, and for what
+// the member relays of that and of the next.
 func Budget(accept wire.Limits) int64 {
-	return min(accept.Bytes, max(int64(accept.MessageBytes), minBudgetBytes))
+	return min(accept.Bytes, max(int64(accept.MessageBytes), minBudgetBytes)) * 3 / 2
 }
+
+func seconds(s float64) Time { return Time(min(s, wire.MaxPlanTime.Seconds()) * float64(time.Second)) }

@@ -6,47 +6,44 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 )
 
-// Resend is Outbox.Resend, by way of relays where that pays. Afterwards the Hub may
-// be busy.
-//
-// It is put off until the body's plan has had its time, or an advert could overtake
-// that. While the members still hold the stripes, the new version then needs no
-// plan: those that lack the body go on fetching it, and the others join it again.
-func (h *Hub) Resend(m *slots.Message, now Time, rate float64) {
-	o := h.own[m.ID]
-	if o != nil && h.spreading(o, now) {
-		if !slices.Contains(h.resends, o) {
-			h.resends = append(h.resends, o)
+// Resend is Outbox.Resend, in shards where that pays. It is put off while the body's
+// last plan has time left, or an advert could overtake that. Afterwards the Hub may be busy.
+func (h *Hub) Resend(m *slots.Message, now Time) {
+	s := h.own[m.ID]
+	if s != nil && s.spreading(now) {
+		if !slices.Contains(h.resends, s) {
+			h.resends = append(h.resends, s)
 		}
 		return
 	}
-	if (o == nil || now-o.usedAt >= linger) && h.pays(m, now, rate) {
-		if advert := h.outbox.DivertAgain(m.ID); advert.Kind != 0 {
-			h.Aborted(m.ID)
-			h.await(m, advert)
+	h.resend(m, now)
+}
+
+func (h *Hub) resend(m *slots.Message, now Time) {
+	s := h.own[m.ID]
+	if s != nil && now < s.usedAt+linger/2 {
+		// The members still have the shards, and rebuild the body from those.
+		h.resends = slices.DeleteFunc(h.resends, func(other *spread) bool { return other == s })
+		h.Outbox.Resend(m.ID)
+		return
+	}
+	h.end(s)
+	if plan, pays := h.planFor(m, now); pays {
+		if advert := h.Outbox.DivertAgain(m.ID); advert.Kind != 0 {
+			h.await(m, advert, plan, everybody)
 			return
 		}
 	}
-	h.outbox.Resend(m.ID)
-}
-
-func (h *Hub) spreading(o *outgoing, now Time) bool {
-	return now < o.came+o.plan.Takes+baseDeadline || slices.Contains(h.waiting, o)
+	h.Outbox.Resend(m.ID)
 }
 
 // ResendDue makes the resends that were put off, and reports whether any were due.
-func (h *Hub) ResendDue(now Time, rate float64) bool {
-	var due, later []*outgoing
-	for _, o := range h.resends {
-		if h.spreading(o, now) {
-			later = append(later, o)
-		} else {
-			due = append(due, o)
+func (h *Hub) ResendDue(now Time) (due bool) {
+	for _, s := range slices.Backward(h.resends) { // Each one that is made leaves the list.
+		if !s.spreading(now) {
+			h.resend(h.Outbox.Get(s.id), now)
+			due = true
 		}
 	}
-	h.resends = later
-	for _, o := range due {
-		h.Resend(o.message(), now, rate)
-	}
-	return due != nil
+	return due
 }

@@ -1,116 +1,152 @@
 package relay
 
 import (
+	"math/bits"
 	"slices"
-	"time"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/shards"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-// An outgoing is one of this client's messages that takes a detour. It lasts
-// until that is aborted.
-type outgoing struct {
-	block
-	id       broadcast.ID
-	audience []*Peer // who is owed the plan, until there is one
-}
+func everybody(*Peer) bool { return true }
 
-// Add is Outbox.Add, by way of relays where that pays. The rate is the uplink's,
-// in bytes a second. If it reports a detour, NextPlan has work.
-func (h *Hub) Add(m *slots.Message, now Time, rate float64) (detour bool, err error) {
-	h.forgive(now) // An idle hub gets no Tick.
-	if !h.pays(m, now, rate) {
-		return false, h.outbox.Add(m)
+// Add is Outbox.Add, in shards where that pays. Afterwards the Hub may be busy.
+func (h *Hub) Add(m *slots.Message, now Time) error {
+	if m.To == nil && h.comesInShards(m.ID) { // So it does to the others.
+		return h.Outbox.Advertise(m)
 	}
-	advert, err := h.outbox.Divert(m)
-	if advert.Kind == 0 {
-		return false, err
+	plan, pays := h.planFor(m, now)
+	if !pays {
+		return h.Outbox.Add(m)
 	}
-	h.await(m, advert)
-	return true, nil
+	advert, err := h.Outbox.Divert(m)
+	if advert.Kind != 0 {
+		h.await(m, advert, plan, everybody)
+	}
+	return err
 }
 
-// await puts a diverted message in line for its plan.
-func (h *Hub) await(m *slots.Message, advert wire.Frame) {
-	o := &outgoing{block: block{plan: &wire.Plan{Advert: advert}, body: m.Body}, id: m.ID, audience: slices.Clone(h.peers)}
-	h.own[m.ID], h.waiting = o, append(h.waiting, o)
+func (h *Hub) comesInShards(id broadcast.ID) bool {
+	return h.Inbox.Knows(id) && slices.ContainsFunc(h.peers, func(p *Peer) bool { return p.blockOf(id) != nil })
 }
 
-func (o *outgoing) message() *slots.Message {
-	return &slots.Message{Message: broadcast.Message{Body: o.body}, ID: o.id}
+func (h *Hub) planFor(m *slots.Message, now Time) (plan wire.Plan, pays bool) {
+	// A message that came from a peer is on its way to the others already, and
+	// one that is addressed must not pass through them.
+	if m.To != nil || h.Inbox.Knows(m.ID) {
+		return plan, false
+	}
+	return h.estimate(len(m.Body), m.Push, everybody, now)
+}
+
+// Requested follows Feed.Request. A peer that asks for a copy of a body which has a plan gets
+// that plan. And if several wait for copies of one that has none, as after a restart or a
+// partition, it gets one where that pays. That happens once, since only copies go on where they
+// were cut off. It reports whether the Hub is then busy.
+func (p *Peer) Requested(slot uint32, now Time) (busy bool) {
+	h := p.hub
+	m, advert := p.Feed.Copying(slot)
+	if m == nil || len(m.Body) < MinBodyBytes || m.To != nil {
+		return false
+	}
+	if s := h.own[m.ID]; s != nil {
+		s.join(p, true, false)
+		p.Parcels()
+		return true
+	}
+	waits := func(p *Peer) bool {
+		m, _ := p.Feed.Copying(slot)
+		return m != nil
+	}
+	var waiting uint
+	for _, other := range h.peers {
+		if waits(other) {
+			waiting++
+		}
+	}
+	// An estimate each time that their number has doubled is enough.
+	if h.retried[m.ID] || waiting < minRelays || bits.OnesCount(waiting) > 1 {
+		return false
+	}
+	plan, pays := h.estimate(len(m.Body), false, waits, now)
+	if pays {
+		h.retried[m.ID] = true
+		h.await(m, advert, plan, waits)
+	}
+	return pays
+}
+
+// await puts a message in line for its plan, which all peers are to hear of.
+func (h *Hub) await(m *slots.Message, advert wire.Frame, plan wire.Plan, needs func(*Peer) bool) {
+	plan.Advert = advert
+	s := &spread{hub: h, id: m.ID, body: m.Body, plan: &plan, layout: plan.Layout()}
+	for _, p := range h.peers {
+		s.join(p, needs(p), plan.Push)
+	}
+	h.own[m.ID], h.waiting = s, append(h.waiting, s)
 }
 
 // Aborted follows Outbox.Abort. The relays stop when they see the slot change.
 func (h *Hub) Aborted(id broadcast.ID) {
-	o := h.own[id]
-	if o == nil {
+	h.end(h.own[id])
+	delete(h.retried, id)
+}
+
+// end forgets a spread, if there is one.
+func (h *Hub) end(s *spread) {
+	if s == nil {
 		return
 	}
-	delete(h.own, id)
-	same := func(other *outgoing) bool { return other == o }
-	h.waiting, h.resends = slices.DeleteFunc(h.waiting, same), slices.DeleteFunc(h.resends, same)
-	for _, p := range h.peers {
-		p.plans = slices.DeleteFunc(p.plans, same)
-	}
-	h.forget(&o.block)
-	if h.last == o {
-		h.last, h.lastEnds = nil, 0
+	delete(h.own, s.id)
+	same := func(other *spread) bool { return other == s }
+	h.waiting, h.begun, h.resends = slices.DeleteFunc(h.waiting, same), slices.DeleteFunc(h.begun, same), slices.DeleteFunc(h.resends, same)
+	for r := range s.each {
+		r.peer.Feed.Undivert(&s.plan.Advert)
 	}
 }
 
-// A PendingPlan is a plan that lacks its checks.
+// A PendingPlan is a plan whose body has yet to be coded.
 type PendingPlan struct {
-	outgoing *outgoing
-	plan     wire.Plan
+	spread *spread
+	sender broadcast.Key
+	plan   wire.Plan
+	coded  *shards.Coded
 }
 
-// NextPlan returns the plan that is due, if there is one. The caller has it
-// hashed, outside its lock, and publishes it before it asks for the next.
-//
-// A plan is due when the body before it should have left by the next tick. Receivers
-// then hold few bodies at a time, and no deadline runs while one is in a queue.
-func (h *Hub) NextPlan(now Time, rate float64) *PendingPlan {
-	if len(h.waiting) == 0 || now+TickInterval < h.lastEnds {
+// NextPlan returns the plan that is next to begin, unless it is ready. The caller has
+// it coded, outside its lock, and publishes it before it asks for another.
+func (h *Hub) NextPlan() *PendingPlan {
+	if len(h.waiting) == 0 || h.waiting[0].coded != nil {
 		return nil
 	}
-	o := h.waiting[0]
-	takes := min(time.Duration(float64(len(o.body))/rate*float64(time.Second)), wire.MaxPlanTime)
-	h.last, h.lastEnds = o, max(now, h.lastEnds)+takes
-	o.came, o.usedAt = now, now
-	d := &PendingPlan{o, wire.Plan{Advert: o.plan.Advert, Takes: takes.Truncate(time.Millisecond)}}
-	var span wire.Span
-	for _, s := range h.divide(o.audience, o.message(), rate) {
-		span = wire.Span{First: span.End, End: span.End + s.pieces}
-		d.plan.Stripes = append(d.plan.Stripes, wire.Stripe{Span: span, Relay: wire.NameOf(s.peer.Key)})
-	}
-	if d.plan.Stripes == nil { // Nobody answers any more, so the sender is its own relay.
-		d.plan.Stripes = []wire.Stripe{{Span: wire.Whole(len(o.body)), Relay: wire.NameOf(h.self)}}
-	}
-	return d
+	return &PendingPlan{spread: h.waiting[0], sender: h.Self, plan: *h.waiting[0].plan}
 }
 
-// Hash fills in the checks.
-func (d *PendingPlan) Hash() {
-	for i, s := range d.plan.Stripes {
-		d.plan.Stripes[i].Check = checkOf(d.outgoing.body, s)
-	}
-}
+// Code codes the body, and fills in the roots.
+func (d *PendingPlan) Code() { d.coded = shards.Encode(&d.plan, d.sender, d.spread.body) }
 
-// Publish sends a plan that has been hashed, unless its message has been aborted.
-func (h *Hub) Publish(d *PendingPlan) {
-	o := d.outgoing
-	if h.own[o.id] != o {
+// Publish takes a plan that has been coded. A Tick must follow.
+func (d *PendingPlan) Publish() { d.spread.plan, d.spread.coded = &d.plan, d.coded }
+
+// beginNext begins the next spread once the shards of the last have left, or should have.
+// Receivers then hold few bodies at a time, and no deadline runs while one is in a queue.
+func (h *Hub) beginNext(now Time) {
+	if len(h.waiting) == 0 || h.waiting[0].coded == nil {
 		return
 	}
-	h.waiting = slices.Delete(h.waiting, 0, 1)
-	o.plan, o.tag = &d.plan, d.plan.Tag(h.self)
-	h.blocks[o.tag] = &o.block
-	h.stats.Planned++
-	for _, p := range o.audience {
-		p.plans = append(p.plans, o)
-		p.Parcels()
+	if last := len(h.begun) - 1; last >= 0 && h.begun[last].leaving(now) {
+		return
 	}
-	o.audience = nil
+	if len(h.begun) == MaxBlocks {
+		if h.begun[0].spreading(now) || slices.Contains(h.resends, h.begun[0]) {
+			return
+		}
+		h.end(h.begun[0])
+	}
+	s := h.waiting[0]
+	h.waiting, h.begun = slices.Delete(h.waiting, 0, 1), append(h.begun, s)
+	h.stats.Planned++
+	s.begin(now)
 }

@@ -2,131 +2,141 @@ package relay
 
 import (
 	"slices"
+	"time"
 
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-// An ask is a stripe that a peer is waiting for. It may have overtaken its plan.
-type ask struct {
-	tag    wire.Tag
-	stripe uint8
-	sent   uint32 // pieces
+// A tap is one peer's part in a block.
+type tap struct {
+	next    int32 // of the block's toPass
+	reached int32 // the furthest that next has been
+	open    bool  // the peer wants those
+	owed    bool  // the block is in the peer's list
+	stopped bool  // the peer has been told that this node wants none
 }
 
-// tell queues an Ask or Stop for a peer, if there is one and it keeps up.
-func (p *Peer) tell(kind wire.Kind, tag wire.Tag, stripe int) {
-	if p != nil && !p.closed && len(p.toAsk) < maxAsks {
-		p.toAsk = append(p.toAsk, wire.Frame{Kind: kind, Tag: tag, Stripe: uint8(stripe)})
-		p.Asks()
+func (b *block) tapOf(p *Peer) *tap {
+	if p.seat >= len(b.taps) {
+		b.taps = append(b.taps, make([]tap, p.hub.seats-len(b.taps))...)
+	}
+	return &b.taps[p.seat]
+}
+
+// pass passes on a shard.
+func (b *block) pass(shard wire.Shard, now Time) {
+	shard.Forward = false
+	b.toPass, b.usedAt = append(b.toPass, shard), now
+	for _, p := range b.sender.hub.peers {
+		b.offer(p)
 	}
 }
 
-// NextAsk writes the next Ask or Stop for the update stream to frame, and
-// reports whether there was one.
-func (p *Peer) NextAsk(frame *wire.Frame) bool {
-	if len(p.toAsk) == 0 {
-		return false
-	}
-	*frame, p.toAsk = p.toAsk[0], p.toAsk[1:]
-	if len(p.toAsk) == 0 {
-		p.toAsk = nil
-	}
-	return true
-}
-
-// Request takes in an Ask or Stop.
-func (p *Peer) Request(f *wire.Frame) {
-	p.asks = slices.DeleteFunc(p.asks, func(a ask) bool { return a.tag == f.Tag && a.stripe == f.Stripe })
-	if f.Kind == wire.Stop {
-		return
-	}
-	if len(p.asks) == maxAsks {
-		p.asks = slices.Delete(p.asks, 0, 1)
-	}
-	a := ask{tag: f.Tag, stripe: f.Stripe}
-	p.asks = append(p.asks, a)
-	if p.hub.blocks[a.tag].next(a) != nil {
+func (b *block) offer(p *Peer) {
+	if t := b.tapOf(p); t.open && !t.owed && int(t.next) < len(b.toPass) {
+		t.owed, p.owed = true, append(p.owed, b)
 		p.Parcels()
 	}
 }
 
-// offer wakes the peers that wait for a stripe which has grown.
-func (h *Hub) offer(tag wire.Tag, stripe int) {
-	for _, p := range h.peers {
-		if slices.ContainsFunc(p.asks, func(a ask) bool { return int(a.stripe) == stripe && a.tag == tag }) {
-			p.Parcels()
-		}
+// hear takes a peer's Ask, Have or Stop.
+func (b *block) hear(p *Peer, kind wire.Kind, has bitmap) {
+	t := b.tapOf(p)
+	t.open, t.next = kind != wire.Stop, 0
+	for int(t.next) < len(b.toPass) && has.has(b.layout.Number(&b.toPass[t.next])) {
+		t.next++
 	}
+	b.offer(p)
 }
 
-// forget drops a block, and all asks for it.
-func (h *Hub) forget(b *block) {
-	delete(h.blocks, b.tag)
-	for _, p := range h.peers {
-		p.asks = slices.DeleteFunc(p.asks, func(a ask) bool { return a.tag == b.tag })
+// tell queues a frame for the peer, in place of any of its kind about the same plan. A Stop
+// also replaces an Ask. A peer that takes no frames loses the oldest.
+func (p *Peer) tell(f wire.Frame) {
+	const maxFrames = 4 * MaxBlocks
+	p.frames = slices.DeleteFunc(p.frames, func(old wire.Frame) bool {
+		needless := (old.Kind == wire.Ask || old.Kind == wire.Have) && p.hub.blocks[old.Tag] == nil
+		return needless || old.Tag == f.Tag && (old.Kind == f.Kind || f.Kind == wire.Stop)
+	})
+	if len(p.frames) == maxFrames {
+		p.frames = slices.Delete(p.frames, 0, 1)
 	}
+	p.frames = append(p.frames, f)
+	p.Frames()
 }
 
-// next returns the piece with which an ask goes on, or nil. A piece is passed on
-// unchecked only if it is straight from the sender, or one liar would make liars
-// of the honest.
-func (b *block) next(a ask) []byte {
-	if b == nil || int(a.stripe) >= len(b.plan.Stripes) {
-		return nil
-	}
-	if b.sender == nil {
-		index := b.plan.Stripes[a.stripe].First + a.sent
-		return cut(b.body, wire.Span{First: index, End: index + 1})
-	}
-	if s := &b.stripes[a.stripe]; int(a.sent) < len(s.pieces) && (s.done || s.source == b.sender) && b.detour.Stands() {
-		return s.pieces[a.sent].Bytes
-	}
-	return nil
-}
-
-// usage orders the blocks that compete for a connection: this client's own, and
-// then those of the senders who have had least relayed lately.
-func (b *block) usage() int64 {
-	if b.sender == nil {
-		return -1
-	}
-	return b.sender.usedBytes
-}
-
-// NextParcel writes the next parcel for the peer to parcel, and reports whether
+// NextFrame writes the next frame for the update stream to frame, and reports whether
 // there was one.
-func (p *Peer) NextParcel(parcel *wire.Parcel, now Time) bool {
-	if len(p.plans) > 0 {
-		o := p.plans[0]
-		p.plans = slices.Delete(p.plans, 0, 1)
-		p.Feed.Announced(&o.plan.Advert)
-		if i := o.stripeOf(wire.NameOf(p.Key)); i >= 0 {
-			p.Request(&wire.Frame{Kind: wire.Ask, Tag: o.tag, Stripe: uint8(i)})
-		}
-		*parcel = wire.Parcel{Plan: o.plan}
-		return true
-	}
-	var chosen *block
-	at := 0
-	for i, a := range p.asks {
-		if b := p.hub.blocks[a.tag]; b.next(a) != nil && (chosen == nil || b.usage() < chosen.usage()) {
-			chosen, at = b, i
-		}
-	}
-	if chosen == nil {
+func (p *Peer) NextFrame(frame *wire.Frame) bool {
+	if len(p.frames) == 0 {
 		return false
 	}
-	a := &p.asks[at]
-	span := chosen.plan.Stripes[a.stripe].Span
-	*parcel = wire.Parcel{Tag: a.tag, Piece: wire.Piece{Index: span.First + a.sent, Bytes: chosen.next(*a)}}
-	a.sent++
-	if span.First+a.sent == span.End {
-		p.asks = slices.Delete(p.asks, at, at+1)
-	}
-	chosen.usedAt = now
-	if chosen.sender != nil {
-		chosen.sender.usedBytes += int64(len(parcel.Piece.Bytes))
-		p.hub.stats.RelayedBytes += uint64(len(parcel.Piece.Bytes))
-	}
+	*frame = p.frames[0]
+	p.frames = slices.Delete(p.frames, 0, 1)
 	return true
+}
+
+// Hear takes in an Ask, Stop, Have or Spare. An error is a violation of the protocol.
+// Afterwards the Hub may be busy.
+func (p *Peer) Hear(f *wire.Frame, now Time) error {
+	h := p.hub
+	own := slices.IndexFunc(h.begun, func(s *spread) bool { return s.coded.Tag() == f.Tag })
+	switch b := h.blocks[f.Tag]; {
+	case f.Kind == wire.Spare:
+		p.offer = offer{1024 * float64(max(f.Size, 1)), now + Time(f.Slot)*time.Millisecond}
+		for _, s := range h.begun {
+			s.stale = s.stale || s.forRelays > 0
+		}
+	case own >= 0:
+		if r := h.begun[own].receiverOf(p); r != nil {
+			h.begun[own].hear(r, f, now)
+		}
+	case b != nil:
+		b.hear(p, f.Kind, f.Body)
+	default:
+		p.early.keep(earlyItem{kind: f.Kind, shard: wire.Shard{Tag: f.Tag}, came: now})
+	}
+	return p.guilt
+}
+
+// NextParcel writes the next parcel for the peer to parcel, and reports whether there was
+// one. Afterwards the Hub may be busy.
+func (p *Peer) NextParcel(parcel *wire.Parcel, now Time) bool {
+	h, b := p.hub, p.nextBlock(now)
+	own := slices.IndexFunc(h.begun, func(s *spread) bool { return s.ready(s.receiverOf(p), now) })
+	served := &h.served
+	switch {
+	case own >= 0 && (b == nil || h.begun[own].ahead > 0 || h.rank(&h.served, h.begun[own].plan, h.begun[own].began, now) <= b.rank(now)):
+		s := h.begun[own]
+		*parcel = s.next(s.receiverOf(p), now)
+		h.beginNext(now)
+	case b != nil:
+		t := b.tapOf(p)
+		*parcel, served = wire.Parcel{Shard: b.toPass[t.next]}, &b.sender.served
+		t.next++
+		if t.next <= t.reached { // The peer has asked again, which must not cost the sender.
+			served = new(service)
+		}
+		t.reached, b.usedAt = max(t.reached, t.next), now
+		h.stats.RelayedBytes += uint64(b.layout.ShardBytes)
+		h.meter.charge(b.layout.ShardBytes+wire.ShardHeaderBytes, false, now)
+	default:
+		return false
+	}
+	h.serve(served, len(parcel.Shard.Bytes), now)
+	return true
+}
+
+// nextBlock returns the block that has the next shard to pass on to the peer, or nil.
+func (p *Peer) nextBlock(now Time) (next *block) {
+	p.owed = slices.DeleteFunc(p.owed, func(b *block) bool {
+		t := b.tapOf(p)
+		t.owed = t.open && int(t.next) < len(b.toPass) && b.detour.Stands()
+		return !t.owed
+	})
+	for _, b := range p.owed {
+		if next == nil || b.rank(now) < next.rank(now) {
+			next = b
+		}
+	}
+	return next
 }

@@ -27,7 +27,7 @@ func (c *claim) renew(version uint64) {
 	if alone := e.claims.next == nil; alone && e.taken && c.version != 0 && version > c.version {
 		in.offer(e)
 	}
-	c.version = version
+	c.version, c.reported = version, NotSent
 }
 
 // meet notes the peer's incarnation, within which its versions only rise. The
@@ -36,6 +36,9 @@ func (m *Mirror) meet(incarnation uint64) {
 	if m.incarnation != incarnation {
 		for _, c := range m.stale {
 			c.version = 0
+		}
+		if m.order != nil {
+			m.order.passed = 0
 		}
 	}
 	m.incarnation = incarnation

@@ -53,7 +53,7 @@ func (f *Feed) shows(s *sendSlot) bool { return s.used && s.isFor(f.peer) }
 func (o *Outbox) Revise(m *Message) {
 	s := o.byID.get(m.ID)
 	before := s.Message
-	s.To, s.Linger, s.Due = m.To, m.Linger, m.Due
+	s.To, s.Lifetime, s.Linger, s.Due = m.To, m.Lifetime, m.Linger, m.Due
 	o.bytes += m.weight() - before.weight()
 	for _, f := range o.feeds {
 		if f.shows(s) && !before.isFor(f.peer) {

@@ -7,6 +7,11 @@ import (
 	"github.com/slotcast/slotcast/broadcast"
 )
 
+// The bouncer judges claims, so that it can go by who makes them, and a body counts
+// only under a claim that it wants. It is asked about a claim when the body would be
+// taken from that peer. So a message that it wants mostly costs it one call, however
+// many peers offer it.
+//
 // The bouncer's time is shared out by peer. Each mirror has a queue of claims
 // that it has not seen, and a ring of the open ones, on which it may change its
 // mind. Both kinds of question go round the peers, so one peer's unwanted
@@ -32,37 +37,39 @@ type review struct {
 	restedAt Time // but not before
 }
 
-// A Question asks the bouncer about one message. The caller puts it outside
+// A Question asks the bouncer about one claim. The caller puts it outside
 // its lock, so that a slow bouncer holds up no connection, and owes an Answer.
 type Question struct {
 	ID    broadcast.ID
 	Label []byte
 	Size  int
+	From  broadcast.Key
 
-	again *Mirror // in whose pass it is asked; nil the first time
+	mirror *Mirror
+	again  bool // it is asked in a pass
 }
 
-func (in *Inbox) question(e *entry, again *Mirror) Question {
-	e.askedIn = in.epoch
-	return Question{e.id, e.label, int(e.size), again}
+func (in *Inbox) question(c *claim, again bool) Question {
+	c.askedIn = in.epoch
+	return Question{c.entry.id, in.labelOf(c.entry), int(c.entry.size), c.mirror.key, c.mirror, again}
 }
 
-// Questions appends up to n messages that the bouncer has not seen.
+// Questions appends up to n claims that the bouncer has not seen.
 func (in *Inbox) Questions(dst []Question, n int) []Question {
 	for range n {
 		c := in.roundRobin(&in.nextUnjudged, func(m *Mirror) *claim { return m.unjudged.front })
 		if c == nil {
 			break
 		}
-		dst = append(dst, in.question(c.entry, nil))
-		c.entry.verdict = asking
+		dst = append(dst, in.question(c, false))
+		c.verdict = asking
 		in.settle(c.entry)
 	}
 	return dst
 }
 
-// Reconsider has OpenQuestions go through all messages that the bouncer has
-// seen and that have not reached the pool. If urgent, no pass waits for a rest.
+// Reconsider has OpenQuestions go through all claims that the bouncer has seen
+// and whose messages have not reached the pool. If urgent, no pass waits for a rest.
 func (in *Inbox) Reconsider(urgent bool) {
 	in.epoch++
 	for _, m := range in.mirrors {
@@ -73,7 +80,7 @@ func (in *Inbox) Reconsider(urgent bool) {
 	}
 }
 
-// Undecided reports whether there are any such messages.
+// Undecided reports whether there are any such claims.
 func (in *Inbox) Undecided() bool {
 	return slices.ContainsFunc(in.mirrors, func(m *Mirror) bool { return m.open.Len() > 0 })
 }
@@ -90,25 +97,22 @@ func (in *Inbox) OpenQuestions(dst []Question, n int, now Time) []Question {
 		if c == nil {
 			break
 		}
-		if c.entry.askedIn == in.epoch {
+		if c.askedIn == in.epoch {
 			skips++ // the answer is no older than the last Reconsider
 		} else {
-			dst = append(dst, in.question(c.entry, c.mirror))
+			dst = append(dst, in.question(c, true))
 		}
 	}
 	return dst
 }
 
-// review puts c among its peer's open claims, or takes it out. If the bouncer has
-// yet to reconsider its message, c is next in the pass: the claim for which that
-// was to happen may be gone by then.
-func (c *claim) review(open bool) {
-	m, joins := c.mirror, open && c.inRing == nil
-	m.open.set(c, open)
-	if joins && c.entry.askedIn != m.inbox.epoch {
-		m.open.MoveToFront(c.inRing)
-		m.unasked++
+// review puts c among its peer's open claims, or takes it out. A verdict ends when
+// the message arrives, so one that is missed again is judged anew.
+func (c *claim) review() {
+	if !c.entry.missing() {
+		c.verdict = unjudged
 	}
+	c.mirror.open.set(c, c.verdict >= asking)
 }
 
 func (m *Mirror) nextOpen() *claim {
@@ -136,24 +140,23 @@ func (in *Inbox) NextQuestion() (at Time, owed bool) {
 // Answer records the verdict of a call of the bouncer, and when that began and
 // ended. A no stops a download, but does not take back a delivery.
 func (in *Inbox) Answer(q Question, want bool, began, ended Time) {
-	if m := q.again; m != nil {
+	if m := q.mirror; q.again {
 		m.restedAt = max(m.restedAt, began) + (1+restFactor)*min(ended-began, longestCall)
 	}
 	e := in.entries.get(q.ID)
-	if e == nil || !e.open() {
+	if e == nil {
 		return
 	}
-	switch {
-	case want && e.verdict != wanted:
-		e.verdict = wanted
-	case !want && e.verdict != refused:
-		e.verdict = refused
+	switch c := e.claimBy(q.mirror); {
+	case c == nil || c.verdict < asking:
+		return
+	case want && c.verdict != wanted:
+		c.verdict = wanted
+	case !want && c.verdict != refused:
+		c.verdict = refused
 		in.stats.Refused++
 	default:
 		return
 	}
 	in.settle(e)
 }
-
-// open reports whether the bouncer may change its mind on e.
-func (e *entry) open() bool { return !e.taken && !e.pooled && e.verdict != unjudged }

@@ -61,10 +61,40 @@ func (o *Outbox) DivertAgain(id broadcast.ID) (advert wire.Frame) {
 func (f *Feed) Announced(advert *wire.Frame) {
 	i := advert.Slot
 	current := f.marks[i]&(announced|outdated) == announced
-	f.announce(i, owedPlan)
+	f.announce(i, owedPlan, UnderWay)
 	if !current && advert.Version != f.outbox.slots.at(i).version {
 		f.repeat(i)
 	}
+}
+
+// Undivert has the peer told of a diverted message as of any other, unless the caller
+// has Announced it.
+func (f *Feed) Undivert(advert *wire.Frame) {
+	if i := advert.Slot; f.marks[i]&owedPlan != 0 {
+		f.marks[i] &^= owedPlan
+		f.markDirty(i)
+		f.hooks.Updates()
+	}
+}
+
+// Advertise is Add, except that the feeds which allow detours never push m.
+func (o *Outbox) Advertise(m *Message) error {
+	advert, err := o.Divert(m)
+	for _, f := range o.feeds {
+		if advert.Kind != 0 {
+			f.Undivert(&advert)
+		}
+	}
+	return err
+}
+
+// Copying returns the message in a slot and its advert, if a copy has yet to leave
+// for the peer and the message has had only one version. Otherwise it returns nil.
+func (f *Feed) Copying(slot uint32) (*Message, wire.Frame) {
+	if s := f.outbox.slots.peek(slot); s != nil && s.used && s.since == s.version && f.sending(slot) {
+		return &s.Message, s.advert()
+	}
+	return nil, wire.Frame{}
 }
 
 // Knows reports whether any peer claims a message.
@@ -78,8 +108,7 @@ type Detour struct {
 	held    *claim
 }
 
-// Detour applies an advert whose body is to come through others. The caller owes
-// a call of End, within a bounded time of when the detour is Wanted.
+// Detour applies an advert whose body others may bring.
 func (s *Session) Detour(advert *wire.Frame, id broadcast.ID) (Detour, error) {
 	d := Detour{session: s, slot: advert.Slot}
 	if !s.live() {
@@ -87,10 +116,32 @@ func (s *Session) Detour(advert *wire.Frame, id broadcast.ID) (Detour, error) {
 	}
 	c, err := s.mirror.update(advert, id)
 	if c != nil {
-		d.held, s.mirror.slots.at(c.slot).detour = c, true
+		d.held = c
 		s.mirror.inbox.settle(c.entry)
 	}
 	return d, err
+}
+
+// Begin has the body expected from the detour. It calls off any copy that the sender has
+// been asked for, and reports whether there was one. The detour must stand. The caller owes
+// a call of End, within a bounded time of when it is Wanted.
+func (d Detour) Begin() (calledOff bool) {
+	c := d.claim()
+	c.mirror.slots.at(d.slot).detour = true
+	if !c.busy() || c.joining() {
+		return false
+	}
+	calledOff = c.step != granted || c.receiving()
+	if calledOff {
+		d.session.decline(c)
+	}
+	c.dropRequest()
+	if c.assembly != nil {
+		c.assembly.stopTransfers()
+	}
+	c.step = promised
+	c.mirror.inbox.settle(c.entry)
+	return calledOff
 }
 
 // firstStep is where a download begins when c has its turn.
@@ -115,38 +166,52 @@ func (d Detour) claim() *claim {
 // connection has said and lasts.
 func (d Detour) Stands() bool { return d.claim() != nil }
 
-// Wanted reports whether the body is missing and wanted, and this sender has had
-// its turn to supply it.
-func (d Detour) Wanted() bool {
+// Open reports whether a pushed body would be taken: it is missing, it fits the
+// budget, and the bouncer has not refused it.
+func (d Detour) Open() bool {
 	c := d.claim()
-	return c != nil && c.charged && c.entry.verdict == wanted && c.busy() && !c.joining()
+	return c != nil && c.open()
 }
 
-// Supply adds pieces for which the sender has vouched, if they are Wanted. If
-// the body is then complete, it returns what Transfer.Add would, and the transfer
-// to End.
-func (d Detour) Supply(pieces []wire.Piece) (*Transfer, []wire.Piece) {
-	if !d.Wanted() {
-		return nil, nil
-	}
+// Wanted reports whether the detour is Open, the bouncer wants the body, and this
+// sender has had its turn to supply it.
+func (d Detour) Wanted() bool {
+	return d.Open() && d.held.verdict == wanted && d.held.busy()
+}
+
+// Join says that the caller has all it needs for the body of a detour that is Open.
+// It rebuilds that outside its lock, and ends the transfer as after Transfer.Add.
+func (d Detour) Join() *Transfer {
 	t := d.claim().newTransfer(func() {})
+	t.beginJoin()
+	return t
+}
+
+// Keep adds pieces for which the sender has vouched to those that it need not be asked
+// for. It never adds the last that is missing, since nobody would join them.
+func (d Detour) Keep(pieces []wire.Piece) {
+	if !d.Open() {
+		return
+	}
+	c := d.claim()
+	if c.assembly == nil {
+		c.assembly = new(assembly)
+	}
 	for _, piece := range pieces {
-		if all := t.Add(piece); all != nil {
-			return t, all
+		if len(c.assembly.held)+1 < int(wire.Whole(int(c.entry.size)).End) {
+			c.assembly.add(piece)
 		}
 	}
-	t.leave()
-	return nil, nil
 }
 
-// End has the sender asked for what is missing. Supply goes on working.
+// End has the sender asked for what is missing.
 func (d Detour) End() {
 	c := d.claim()
 	if c == nil || !c.mirror.slots.at(d.slot).detour {
 		return
 	}
 	c.mirror.slots.at(d.slot).detour = false
-	if c.step == promised {
+	if c.step == promised && !c.joining() {
 		c.step = granted
 		c.mirror.inbox.settle(c.entry)
 	}

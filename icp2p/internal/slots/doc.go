@@ -16,6 +16,7 @@
 //	replication manager (5.2)   Feed              feed.go, lane.go
 //	download manager (5.3)      Inbox             inbox.go, request.go, transfer.go
 //	whom to ask for a body      turns, standing   download.go, standing.go
+//	FIFO broadcast (9)          the list          order.go, inorder.go
 //
 // # Sending
 //
@@ -24,16 +25,18 @@
 // peer has yet to hear. A slot is in a queue at most once and is read only
 // when it leaves, so a slow peer costs a few bytes a slot, and never hears of
 // a message that was aborted while it waited. A [Draft] makes several changes
-// as one, and is all that knows of aborts that take effect later.
+// as one, and is all that knows of aborts that take effect later. A [Progress] is how
+// far each message has come on its way to a peer, going by the feed and by that
+// peer's receipts.
 //
 // # Receiving
 //
 // An [Inbox] keeps a [Mirror] of each peer's table, which a [Session] updates
 // for as long as one connection lasts. An occupied slot is a claim: the peer's
 // word that it has a message. All claims to one message share an entry, which
-// has the bouncer's verdict and at most one copy of the body, and which ends
-// with its last claim. The entries that are wanted and have a body are the
-// unvalidated pool.
+// has at most one copy of the body, and which ends with its last claim. Each
+// claim has the bouncer's verdict. The entries whose body has come under a wanted
+// claim are the unvalidated pool.
 //
 // A large body comes in pieces, which its claim keeps across connections.
 // They may take a detour through other members, which is package relay's work.
@@ -57,7 +60,7 @@ import (
 
 const (
 	// PushBelowBytes is the size from which a message is advertised, unless
-	// its client flags it.
+	// its client flags it. See passon.go for a smaller one that is.
 	PushBelowBytes = 1 << 10
 
 	// InlineBytes is the largest body that shares the update stream. A stream

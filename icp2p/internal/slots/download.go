@@ -21,22 +21,26 @@ func (in *Inbox) schedule(e *entry) {
 	if e.timer != 0 {
 		heap.Remove(&in.timers, int(e.timer-1))
 	}
-	if !e.missing() || e.verdict == refused {
-		for c := e.claims; c != nil; c = c.next {
+	for c := e.claims; c != nil; c = c.next {
+		if !e.missing() || c.supplied {
 			c.standDown()
-			if !e.missing() {
-				c.dropPieces()
-			}
+			c.dropPieces()
+		} else if c.verdict == refused {
+			c.standDown()
 		}
+	}
+	if !e.missing() {
 		return
 	}
 	if e.holder != nil && e.holder.mirror.served {
 		e.due, e.grace = e.due+e.grace, 0
 	}
 	waiting := false
-	for c := e.claims; c != nil && e.verdict == wanted; c = c.next {
+	for c := e.claims; c != nil; c = c.next {
 		switch {
-		case c.busy() || c.stale || !c.charged:
+		case c.verdict == unjudged && c.needsVerdict():
+			c.verdict = toAsk
+		case c.busy() || c.stale || !c.charged || c.verdict != wanted && c.verdict != unjudged:
 			continue
 		case e.holder != nil && in.now >= e.due:
 			in.stats.Overdue++
@@ -54,6 +58,15 @@ func (in *Inbox) schedule(e *entry) {
 	if waiting {
 		heap.Push(&in.timers, e)
 	}
+}
+
+// needsVerdict reports whether c's peer is sending the body, or would be asked for it now.
+func (c *claim) needsVerdict() bool {
+	e := c.entry
+	if c.supplied || c.busy() {
+		return true
+	}
+	return c.charged && !c.stale && (e.holder == nil || c.mirror.inbox.now >= e.due || c.outranks() || c.deservesTrial())
 }
 
 func (in *Inbox) giveTurn(c *claim) {
@@ -81,7 +94,7 @@ func (in *Inbox) resumeTurn(c *claim) {
 func (in *Inbox) timeTurn(c *claim) {
 	e, downloads := c.entry, Time(1)
 	for other := e.claims; other != nil; other = other.next {
-		if other != c && (other.receiving() || other.busy() && other.mirror.served) {
+		if other != c && !other.mirror.follower && (other.receiving() || other.busy() && other.mirror.served) {
 			downloads++
 		}
 	}

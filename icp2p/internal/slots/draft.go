@@ -14,7 +14,7 @@ type Edit struct {
 	// Expire makes the aborts that are due at Now.
 	Expire bool
 
-	// Add also takes back a delayed abort, and widens an audience.
+	// Add also takes back a delayed abort, and widens an audience. Lifetimes begin at Now.
 	Add []Message
 	// Resend gives those of Add that are held already a new version.
 	Resend bool
@@ -131,6 +131,7 @@ func (a *attempt) abort(id broadcast.ID, e *Edit) {
 }
 
 func (a *attempt) add(m Message, e *Edit) (err error) {
+	m.BeginLifetime(e.Now)
 	if old := a.find(m.ID); old.Message != nil {
 		if m.To, err = join(m.To, old.To); err != nil {
 			return err
@@ -168,7 +169,7 @@ func (d *Draft) Net() (net Outcome) {
 		case m.Message == nil:
 		case held == nil:
 			net.Add = append(net.Add, m.Message)
-		case m.Due != held.Due || !sameAudience(m.To, held.To):
+		case m.Due != held.Due || m.Lifetime != held.Lifetime || !sameAudience(m.To, held.To):
 			net.Revise = append(net.Revise, m.Message)
 		}
 		if held != nil && m.resent {

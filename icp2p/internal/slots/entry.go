@@ -6,12 +6,13 @@ import (
 	"github.com/slotcast/slotcast/broadcast"
 )
 
-// A verdict is the bouncer's last word on a message.
+// A verdict is the bouncer's last word on a claim.
 type verdict uint8
 
 const (
-	unjudged verdict = iota
-	asking           // the first answer is awaited
+	unjudged verdict = iota // and nothing depends on it yet
+	toAsk                   // the body would be taken from it
+	asking                  // the first answer is awaited
 	wanted
 	refused
 )
@@ -22,7 +23,7 @@ type entry struct {
 	label []byte
 	body  []byte
 
-	source *Mirror // of the peer that supplied the body; nil while there is none
+	source *Mirror // whose wanted claim has supplied the body; nil while there is none
 
 	claims *claim // in the order of their turns
 	holder *claim // whose turn it is to serve the body
@@ -30,12 +31,11 @@ type entry struct {
 	grace  Time   // and how much later if the holder has ever served
 
 	size     int32
-	timer    int32  // position in Inbox.timers, from 1
-	askedIn  uint32 // the epoch in which the bouncer was last asked
-	verdict  verdict
+	timer    int32    // position in Inbox.timers, from 1
 	standing standing // of the last to be given the turn
 	taken    bool     // the client has had it
 	hidden   bool     // from the client, which has it already
+	early    bool     // it waits for its sender's earlier messages
 	pooled   bool     // counted in the unvalidated pool
 
 	first claim // saves most messages an allocation
@@ -44,7 +44,28 @@ type entry struct {
 // missing reports whether the body would be of use.
 func (e *entry) missing() bool { return e.source == nil && !e.taken }
 
-func (e *entry) dropBody() { e.body, e.source = nil, nil }
+func (e *entry) dropBody() {
+	e.body, e.source = nil, nil
+	for c := e.claims; c != nil; c = c.next {
+		c.supplied = false
+	}
+}
+
+// findSource takes the body from the first wanted claim that has supplied it. Until
+// there is one, the body waits for the bouncer at the cost of a peer that has sent it.
+func (e *entry) findSource() {
+	paid := false
+	for c := e.claims; c != nil; c = c.next {
+		if c.supplied && c.verdict == wanted {
+			e.source = c.mirror
+			return
+		}
+		paid = paid || c.supplied && c.charged
+	}
+	if !paid {
+		e.dropBody()
+	}
+}
 
 // covered reports whether some peer's budget pays for the body.
 func (e *entry) covered() bool {
@@ -104,7 +125,11 @@ type claim struct {
 
 	version   uint64 // of its slot; zero if the peer has restarted since
 	slot      uint32
+	askedIn   uint32 // the epoch in which the bouncer was last asked
+	verdict   verdict
+	reported  Stage // its outcome, when a receipt was last considered
 	step      step
+	supplied  bool // its peer has sent the body that the entry has
 	charged   bool // counted in the peer's budget; deferred otherwise
 	stale     bool // from an earlier connection, and in no slot
 	yielded   bool // it has given up a turn once
@@ -119,13 +144,13 @@ func (c *claim) busy() bool { return c.step != idle || c.receiving() }
 // home returns the queue in which c has to wait.
 func (c *claim) home() *queue {
 	switch e, m := c.entry, c.mirror; {
-	case !c.charged && c.stale:
+	case !c.charged && (c.stale || m.order != nil && !m.order.queues(c)):
 		return nil
 	case !c.charged:
 		return &m.deferred
 	case e.taken:
 		return nil
-	case e.verdict == unjudged:
+	case c.verdict == toAsk:
 		return &m.unjudged
 	case e.pooled:
 		return &m.ready

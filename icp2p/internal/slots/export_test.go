@@ -122,8 +122,11 @@ func (in *Inbox) Audit(joining func(peer broadcast.Key) int64) error {
 	for i, m := range in.mirrors {
 		a := accounts[i]
 		a.reading += joining(m.key)
-		if a.claims > 2*int64(in.limits.Slots) || len(m.stale) > in.limits.Slots || max(a.covered, a.reading) > in.limits.Bytes {
+		if a.claims > 2*int64(in.limits.Slots) || len(m.stale) > in.limits.Slots || m.session != nil && m.session.receipts.len() > in.limits.Slots || max(a.covered, a.reading) > in.limits.Bytes {
 			return fmt.Errorf("node %d has %d claims, %d stale, of %d bytes, and %d bytes in flight", m.key[0], a.claims, len(m.stale), a.covered, a.reading)
+		}
+		if o := m.order; o != nil && (a.covered > OrderedBudget(in.limits) || len(o.list) > maxListed*in.limits.Slots || len(o.stamps) > maxRuns) {
+			return fmt.Errorf("node %d has %d bytes in its window, a list of %d and %d stamps", m.key[0], a.covered, len(o.list), len(o.stamps))
 		}
 		budgets += a.covered
 	}

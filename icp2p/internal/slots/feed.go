@@ -29,24 +29,28 @@ const (
 	owedPlan                    // the caller is to tell the peer of the current version
 	owedAnswer                  // the peer has asked for a body that fits the update stream
 	inAnswers                   // in the queue of those
+	listed                      // the peer knows where the current message comes in the order
 	queued                      // in lane 0; the next bit is lane 1
 )
 
 // A Feed is what one connection has yet to send of an Outbox.
 type Feed struct {
-	outbox  *Outbox
-	peer    broadcast.Key
-	hooks   FeedHooks
-	version wire.Version
-	marks   []mark
-	dirty   fifo
-	resync  resync
-	behind  bool // what runs up a debt has the next word
-	answers fifo
-	debt    int  // in bytes
-	detours bool // see AllowDetours
-	lanes   [Lanes]laneState
-	needs   map[uint32][]wire.Span // of the owed bodies that are not owed whole
+	outbox   *Outbox
+	peer     broadcast.Key
+	hooks    FeedHooks
+	version  wire.Version
+	marks    []mark
+	progress Progress
+	dirty    fifo
+	resync   resync
+	listing  *listing // nil unless the client is ordered
+	behind   bool     // what runs up a debt has the next word
+	answers  fifo
+	debt     int  // in bytes
+	detours  bool // see AllowDetours
+	follower bool // see PassOn
+	lanes    [Lanes]laneState
+	needs    map[uint32][]wire.Span // of the owed bodies that are not owed whole
 
 	deletions fifo // see oweDeletion; no longer than marks
 	// repeats are the slots whose new version the peer is yet to hear of, with the one
@@ -88,6 +92,7 @@ func (f *Feed) added(i uint32) {
 
 func (f *Feed) aborted(i uint32, size int) {
 	f.marks[i] &^= announced | outdated | owedAnswer | owedPush | owedPlan
+	f.progress.stages[i] = NotSent
 	delete(f.repeats, i)
 	if f.marks[i]&told != 0 {
 		f.oweDeletion(i)
@@ -109,8 +114,8 @@ func (f *Feed) Request(r *wire.Frame) error {
 		f.echoed(r.Size)
 		return nil
 	}
-	s := f.outbox.slots.peek(r.Slot)
-	if s == nil || !f.shows(s) || r.Version < s.since || r.Version > s.version {
+	s := f.named(r.Slot, r.Version)
+	if s == nil {
 		return nil
 	}
 	if last := len(r.Spans) - 1; last >= 0 && r.Spans[last].End > wire.Whole(len(s.Body)).End {
@@ -122,8 +127,11 @@ func (f *Feed) Request(r *wire.Frame) error {
 	}
 	// A peer asks again for each new version that reaches it before the body does.
 	f.forgive(r.Slot, len(s.Body), stops || s.since == s.version)
+	if stops {
+		return nil
+	}
+	f.requested(r.Slot)
 	switch whole := r.Kind == wire.Want || len(s.Body) <= wire.PieceBytes || crossed && f.version < wire.V4; {
-	case stops:
 	case !whole:
 		f.oweRuns(r.Slot, r.Spans)
 	case len(s.Body) > InlineBytes:
@@ -132,6 +140,16 @@ func (f *Feed) Request(r *wire.Frame) error {
 		f.oweAnswer(r.Slot)
 	}
 	return nil
+}
+
+// named returns the slot that the peer names, or nil unless that holds a message for
+// it which has had that version.
+func (f *Feed) named(slot uint32, version uint64) *sendSlot {
+	s := f.outbox.slots.peek(slot)
+	if s == nil || !f.shows(s) || version < s.since || version > s.version {
+		return nil
+	}
+	return s
 }
 
 // Next writes the next frame for the update stream to frame, and reports
@@ -147,7 +165,7 @@ func (f *Feed) Next(frame *wire.Frame) bool {
 			return true
 		}
 	}
-	if f.nextOnCredit(frame) {
+	if f.nextListed(frame) || f.nextOnCredit(frame) {
 		return true
 	}
 	f.behind = false
@@ -158,14 +176,14 @@ func (f *Feed) Next(frame *wire.Frame) bool {
 func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 	s, m := f.outbox.slots.at(i), &f.marks[i]
 	switch {
-	case *m&owedPush != 0:
+	case *m&owedPush != 0 && !f.unlisted(i):
 		f.push(i, frame)
 	case *m&(announced|outdated) == announced:
 		return false
-	case *m&outdated != 0 || f.shows(s) && *m&(owedRuns|owedPlan) == 0:
+	case *m&outdated != 0 || f.shows(s) && *m&(owedRuns|owedPlan) == 0 && !f.unlisted(i):
 		*frame = s.advert()
-		f.announce(i, 0)
-	case *m&told != 0:
+		f.announce(i, 0, Advertised)
+	case *m&(told|listed) == told:
 		*frame = s.deletion(i)
 		*m &^= told
 	default:
@@ -177,12 +195,13 @@ func (f *Feed) describe(i uint32, frame *wire.Frame) bool {
 func (f *Feed) push(i uint32, frame *wire.Frame) {
 	s := f.outbox.slots.at(i)
 	*frame = wire.Frame{Kind: wire.Push, Slot: i, Version: f.versionOf(s), Size: len(s.Body), Label: s.Label, Body: s.Body}
-	f.announce(i, owedPush|owedAnswer)
+	f.announce(i, owedPush|owedAnswer, UnderWay)
 }
 
 // announce notes that the peer is being told of a slot, and with that given what
 // it was owed.
-func (f *Feed) announce(i uint32, owed mark) {
+func (f *Feed) announce(i uint32, owed mark, stage Stage) {
+	f.advance(i, stage)
 	f.marks[i] = f.marks[i]&^(owed|outdated) | told | announced
 }
 

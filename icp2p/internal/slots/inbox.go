@@ -27,7 +27,7 @@ type Stats struct {
 	Completed uint64 // requests that brought the body
 	Failed    uint64 // requests and body streams that the peer broke off
 	Overdue   uint64 // turns that ran out
-	Refused   uint64 // messages that the bouncer turned down
+	Refused   uint64 // offers that the bouncer turned down
 	Deferred  uint64 // claims that had to wait for budget
 	Outdated  uint64 // updates older than their slot
 }
@@ -35,23 +35,25 @@ type Stats struct {
 // An Inbox is the receiving side of one client: the mirrors of its peers'
 // tables, its downloads, and its unvalidated pool.
 type Inbox struct {
-	limits  wire.Limits // of each mirror
+	limits  wire.Limits // of each member's mirror
 	hooks   InboxHooks
 	entries index[*entry]
-	mirrors []*Mirror
+	mirrors []*Mirror // the members' first
+	members int
 	timers  timers
 	epoch   uint32 // from 1; each call of Reconsider begins another
 	now     Time
 	stats   Stats
 
 	perSender bool // see TellSendersApart
+	ordered   bool // see KeepOrder
 
 	replaced []broadcast.ID // Expect's scratch space
 
-	nextReady, nextUnjudged, nextOpen int // where the rounds over the mirrors go on
+	nextReady, nextUnjudged, nextOpen round // where the rounds over the mirrors go on
 }
 
-// NewInbox returns an Inbox that holds each peer to limits.
+// NewInbox returns an Inbox that holds each member to limits.
 func NewInbox(limits wire.Limits, hooks InboxHooks) *Inbox {
 	return &Inbox{limits: limits, hooks: hooks, epoch: 1}
 }
@@ -93,12 +95,16 @@ func (in *Inbox) firstVerdict() verdict {
 func (in *Inbox) settle(e *entry) {
 	if e.taken || !e.covered() {
 		e.dropBody()
+	} else if e.source == nil {
+		e.findSource()
 	}
-	in.setPooled(e, e.source != nil && e.verdict == wanted)
+	in.setPooled(e, e.source != nil && !e.early)
 	in.schedule(e)
-	open := in.hooks.Questions != nil && e.open()
 	for c := e.claims; c != nil; c = c.next {
-		c.review(open)
+		if in.hooks.Questions != nil {
+			c.review()
+		}
+		c.report()
 		home := c.home()
 		if home == c.queue {
 			continue
@@ -114,19 +120,7 @@ func (in *Inbox) settle(e *entry) {
 	if e.claims == nil {
 		in.entries.remove(e.id)
 	}
-}
-
-// roundRobin returns the claim that choose finds in the next mirror that has
-// one. Going round the peers keeps a flood from delaying anyone else.
-func (in *Inbox) roundRobin(next *int, choose func(*Mirror) *claim) *claim {
-	for range in.mirrors {
-		*next++
-		if *next >= len(in.mirrors) {
-			*next = 0
-		}
-		if c := choose(in.mirrors[*next]); c != nil {
-			return c
-		}
+	if in.ordered {
+		e.first.mirror.order.settled(&e.first)
 	}
-	return nil
 }

@@ -229,21 +229,18 @@ func TestBouncerStopsAndResumesADownload(t *testing.T) {
 	p.isAsked("need 0@1 [{0 13}]")
 }
 
-func TestReconsiderFollowsAMessageToAnotherPeer(t *testing.T) {
-	hooks := quietInbox
-	hooks.Questions = func() {}
-	in, moves, stays := NewInbox(roomy, hooks), sized("moves", 50_000), sized("stays", 50_000)
-	first, second := newSpeaker(t, in), newSpeaker(t, in)
-	first.says(advertOf(stays, 0, 1), advertOf(moves, 1, 2))
-	for _, q := range in.Questions(nil, 9) {
-		in.Answer(q, false, 0, 0)
+func TestListBehindAGapIsBounded(t *testing.T) {
+	in := NewInbox(wire.Limits{Slots: 4}, InboxHooks{})
+	in.KeepOrder()
+	m := in.AddPeer(broadcast.Key{1})
+	session := m.Connect(wire.V5, 1, func() {})
+	for version := range uint64(1000) {
+		slot := uint32(min(version, 1+version%3))
+		if err := session.Apply(&wire.Frame{Kind: wire.Order, Slot: slot, Version: version + 1}, broadcast.ID{}); err != nil {
+			t.Fatal(err)
+		}
 	}
-	in.Reconsider(true)
-	asked := in.OpenQuestions(nil, 1, 0)
-	second.says(advertOf(stays, 0, 1), advertOf(moves, 1, 2))
-	first.says(deletion(1, 3))
-	asked = in.OpenQuestions(asked, 9, 0)
-	if len(asked) != 2 || asked[0].ID != stays.ID || asked[1].ID != moves.ID {
-		t.Fatalf("the pass asks %d questions, want one about each of the two messages", len(asked))
+	if list := m.order.list; len(list) > 4*maxListed || list[0] != (position{0, 1}) {
+		t.Errorf("the list is %v", list)
 	}
 }

@@ -88,7 +88,7 @@ func (f *Feed) NextRun(lane Lane, reset func()) (Run, bool) {
 	}
 	if len(l.rest) == 0 {
 		l.slot, _ = l.waiting.pop()
-		f.announce(l.slot, owedRuns|queued<<lane)
+		f.announce(l.slot, owedRuns|queued<<lane, UnderWay)
 		l.rest = f.needs[l.slot]
 		if l.rest == nil {
 			l.rest = []wire.Span{wire.Whole(len(f.outbox.slots.at(l.slot).Body))}

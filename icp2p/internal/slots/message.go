@@ -17,8 +17,8 @@ type Message struct {
 	broadcast.Message
 	ID     broadcast.ID
 	Digest wire.Digest
-	// Linger is zero, or the delay with which the message was aborted. That
-	// abort takes effect at Due.
+	// Linger is zero, or the delay with which the message was aborted, or else its
+	// lifetime. The abort takes effect at Due.
 	Linger, Due Time
 }
 
@@ -36,6 +36,14 @@ func NewMessage(m broadcast.Message, limits wire.Limits) (Message, error) {
 	}
 	digest := wire.DigestOf(m.Body)
 	return Message{Message: m, ID: wire.IDOf(digest, len(m.Body), m.Label), Digest: digest}, nil
+}
+
+// BeginLifetime sets the abort that m's Lifetime asks for, if it has one.
+func (m *Message) BeginLifetime(now Time) {
+	if m.Lifetime > 0 {
+		m.Linger = min(m.Lifetime, MaxLinger)
+		m.Due = now + m.Linger
+	}
 }
 
 // weight is what m takes of an Outbox's bytes.

@@ -4,13 +4,15 @@ import (
 	"slices"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 type receiveSlot struct {
-	version  uint64
-	claim    *claim
-	declined bool // in Session.declined
-	detour   bool // the body is expected from relays
+	version    uint64
+	claim      *claim
+	declined   bool // in Session.declined
+	inReceipts bool // in Session.receipts
+	detour     bool // the body is expected from relays
 }
 
 // A Mirror is the receive-side slot table of one peer, RS in the paper's Algorithm 1.
@@ -18,11 +20,14 @@ type receiveSlot struct {
 type Mirror struct {
 	inbox   *Inbox
 	key     broadcast.Key
+	limits  wire.Limits
 	session *Session // nil while disconnected
 	slots   table[receiveSlot]
 	stale   []*claim // of earlier connections, until a resync ends; at most Slots
+	order   *order   // nil unless the client is ordered
 
 	incarnation uint64
+	follower    bool
 
 	claims       int
 	chargedBytes int64
@@ -34,10 +39,19 @@ type Mirror struct {
 	review
 }
 
+func (in *Inbox) newMirror(key broadcast.Key, limits wire.Limits) *Mirror {
+	m := &Mirror{inbox: in, key: key, limits: limits}
+	if in.ordered {
+		m.keepOrder()
+	}
+	return m
+}
+
 // AddPeer returns the empty mirror of a new member.
 func (in *Inbox) AddPeer(key broadcast.Key) *Mirror {
-	m := &Mirror{inbox: in, key: key}
-	in.mirrors = append(in.mirrors, m)
+	m := in.newMirror(key, in.limits)
+	in.mirrors = slices.Insert(in.mirrors, in.members, m)
+	in.members++
 	return m
 }
 
@@ -48,6 +62,9 @@ func (m *Mirror) Remove() {
 	m.disconnect()
 	m.sweep(0)
 	m.inbox.mirrors = slices.DeleteFunc(m.inbox.mirrors, func(other *Mirror) bool { return other == m })
+	if !m.follower {
+		m.inbox.members--
+	}
 	for _, cell := range m.inbox.entries.cells {
 		if e := cell.value; e != nil && e.source == m {
 			e.dropBody()
@@ -68,7 +85,7 @@ func (m *Mirror) claim(e *entry) *claim {
 	if c.entry != nil {
 		c = new(claim)
 	}
-	c.entry, c.mirror = e, m
+	c.entry, c.mirror, c.verdict = e, m, m.inbox.firstVerdict()
 	e.link(c)
 	m.claims++
 	return c
@@ -83,11 +100,17 @@ func (m *Mirror) chargeOrDefer(c *claim) {
 }
 
 func (m *Mirror) charge(c *claim) bool {
-	c.charged = m.chargedBytes+int64(c.entry.size) <= m.inbox.limits.Bytes
+	c.charged = m.chargedBytes+int64(c.entry.size) <= m.limits.Bytes && (m.order == nil || m.order.admits(c))
 	if c.charged {
 		m.chargedBytes += int64(c.entry.size)
 	}
 	return c.charged
+}
+
+func (m *Mirror) uncharge(c *claim) {
+	c.dropPieces()
+	c.charged = false
+	m.chargedBytes -= int64(c.entry.size)
 }
 
 // admit charges the deferred claims that now fit. Updates are coalesced and
@@ -122,6 +145,9 @@ func (m *Mirror) disconnect() {
 	}
 	m.stale = slices.DeleteFunc(m.stale, func(c *claim) bool { return !c.stale })
 	m.makeRoom()
+	if m.order != nil {
+		m.order.disconnect()
+	}
 	for _, page := range m.slots.pages {
 		for i := 0; page != nil && i < pageSlots; i++ {
 			if c := page[i].claim; c != nil {
@@ -133,7 +159,10 @@ func (m *Mirror) disconnect() {
 		}
 	}
 	m.session, m.slots.pages = nil, nil
-	m.sweep(m.inbox.limits.Slots)
+	if m.order != nil {
+		m.order.sortStale()
+	}
+	m.sweep(m.limits.Slots)
 }
 
 // makeRoom is for a resync that was cut off, and so swept nothing. Where claims
@@ -141,10 +170,8 @@ func (m *Mirror) disconnect() {
 // mention for longest, which are likely to be aborted.
 func (m *Mirror) makeRoom() {
 	for i := 0; i < len(m.stale) && m.deferred.front != nil; i++ {
-		if c := m.stale[i]; c.charged && !c.joining() {
-			c.dropPieces()
-			c.charged = false
-			m.chargedBytes -= int64(c.entry.size)
+		if c := m.stale[i]; c.charged && !c.joining() && (m.order == nil || !c.entry.pooled) {
+			m.uncharge(c)
 			m.inbox.settle(c.entry)
 			m.admit()
 		}

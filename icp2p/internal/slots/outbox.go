@@ -16,7 +16,8 @@ type sendSlot struct {
 	Message
 	version      uint64
 	since        uint64 // the version at which it was added
-	diverted     bool   // its body has taken a detour
+	added        Time
+	diverted     bool // its body has taken a detour
 	number       uint32
 	used         bool
 	older, newer uint32 // the used slots are linked by age
@@ -33,6 +34,7 @@ type Outbox struct {
 	byID    index[*sendSlot]
 	bytes   int64
 	feeds   []*Feed
+	now     Time
 }
 
 // NewOutbox returns an empty table.
@@ -95,7 +97,7 @@ func (o *Outbox) add(m *Message, tell func(*Feed, uint32)) (*sendSlot, error) {
 	}
 	o.version++
 	s := o.slots.at(i)
-	*s = sendSlot{Message: *m, version: o.version, since: o.version, number: i, used: true, older: o.newest, newer: none}
+	*s = sendSlot{Message: *m, version: o.version, since: o.version, added: o.now, number: i, used: true, older: o.newest, newer: none}
 	if o.newest != none {
 		o.slots.at(o.newest).newer = i
 	}
@@ -105,8 +107,10 @@ func (o *Outbox) add(m *Message, tell func(*Feed, uint32)) (*sendSlot, error) {
 	for _, f := range o.feeds {
 		if int(i) == len(f.marks) {
 			f.marks = append(f.marks, 0)
+			f.progress.stages, f.progress.times = append(f.progress.stages, NotSent), append(f.progress.times, 0)
 		}
 		if f.shows(s) {
+			f.listAdded(i)
 			tell(f, i)
 		}
 	}
@@ -138,13 +142,14 @@ func (o *Outbox) Abort(id broadcast.ID) (size int, held bool) {
 	} else {
 		o.newest = s.older
 	}
-	i, size := s.number, len(s.Body)
+	i, newer, size := s.number, s.newer, len(s.Body)
 	o.version++
 	o.byID.remove(id)
 	o.bytes -= s.weight()
 	*s = sendSlot{version: o.version}
 	o.free = append(o.free, i)
 	for _, f := range o.feeds {
+		f.listAborted(i, newer)
 		f.aborted(i, size)
 	}
 	return size, true
@@ -162,6 +167,7 @@ func (o *Outbox) Connect(peer broadcast.Key, version wire.Version, from Bookmark
 		needs:   map[uint32][]wire.Span{},
 		repeats: map[uint32]uint64{},
 	}
+	f.progress = Progress{stages: make([]Stage, o.size), times: make([]Time, o.size), feed: f}
 	o.feeds = append(o.feeds, f)
 	return f
 }

@@ -20,7 +20,8 @@ func (in *Inbox) Added(m *Message) {
 // offer readies an entry that is new, or is to be delivered again.
 func (in *Inbox) offer(e *entry) {
 	own := in.hooks.Own(e.id)
-	e.hidden, e.taken, e.verdict = own != nil, own != nil && own.To == nil, in.firstVerdict()
+	e.hidden, e.taken = own != nil, own != nil && own.To == nil
+	e.early = in.ordered
 }
 
 // DropHidden is for when the client looks at the whole pool.

@@ -25,7 +25,7 @@ func (in *Inbox) setPooled(e *entry, pooled bool) {
 func (in *Inbox) Pooled() int { return in.stats.Pooled }
 
 func (c *claim) delivery() broadcast.Delivery {
-	return broadcast.Delivery{ID: c.entry.id, From: c.entry.source.key, Label: c.entry.label, Body: c.entry.body}
+	return broadcast.Delivery{ID: c.entry.id, From: c.entry.source.key, Label: c.mirror.inbox.labelOf(c.entry), Body: c.entry.body}
 }
 
 // Take removes a message from the unvalidated pool, as Discard does, and
@@ -81,12 +81,15 @@ func (in *Inbox) Discard(id broadcast.ID) {
 }
 
 // Refetch undoes Take and Discard. It reports whether any peer claims the
-// message.
+// message. It would break an order, so there it does nothing.
 func (in *Inbox) Refetch(id broadcast.ID) bool {
+	if in.ordered {
+		return false
+	}
 	e := in.entries.get(id)
 	if e != nil && (e.taken || e.hidden) {
 		in.Discard(id)
-		e.taken, e.hidden, e.verdict = false, false, in.firstVerdict()
+		e.taken, e.hidden = false, false
 		in.settle(e)
 	}
 	return e != nil

@@ -33,7 +33,10 @@ func (q *fifo) pop() (uint32, bool) {
 
 // A queue is a list of claims that any of them can leave at once. A claim is
 // in at most one.
-type queue struct{ front, back *claim }
+type queue struct {
+	front, back *claim
+	len         int
+}
 
 // join moves c to the back of q, or out of its queue if q is nil. A claim
 // that is in q already keeps its place.
@@ -42,6 +45,7 @@ func (c *claim) join(q *queue) {
 		return
 	}
 	if old := c.queue; old != nil {
+		old.len--
 		if c.ahead != nil {
 			c.ahead.behind = c.behind
 		} else {
@@ -57,6 +61,7 @@ func (c *claim) join(q *queue) {
 	if q == nil {
 		return
 	}
+	q.len++
 	c.ahead = q.back
 	if q.back != nil {
 		q.back.behind = c

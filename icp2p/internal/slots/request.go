@@ -6,10 +6,10 @@ import "github.com/slotcast/slotcast/icp2p/internal/wire"
 // download leaves room for others.
 func (c *claim) weight() int64 { return min(int64(c.entry.size), mediumBytes) + requestBytes }
 
-// NextRequest writes the next Want, Need or Echo for the update stream to
+// NextRequest writes the next Want, Need, Echo or Passed for the update stream to
 // frame, and reports whether there was one.
 func (s *Session) NextRequest(frame *wire.Frame) bool {
-	return s.live() && (s.nextEcho(frame) || s.nextDecline(frame) || s.nextWant(frame))
+	return s.live() && (s.nextPassed(frame) || s.nextEcho(frame) || s.nextDecline(frame) || s.nextWant(frame))
 }
 
 func (s *Session) nextWant(frame *wire.Frame) bool {
@@ -52,7 +52,7 @@ func (s *Session) nextDecline(frame *wire.Frame) bool {
 	for i, ok := s.declined.pop(); ok; i, ok = s.declined.pop() {
 		slot := s.mirror.slots.at(i)
 		slot.declined = false
-		if slot.claim != nil && !slot.claim.busy() {
+		if slot.claim != nil && (!slot.claim.busy() || slot.detour) {
 			*frame = wire.Frame{Kind: wire.Need, Slot: i, Version: slot.version}
 			return true
 		}

@@ -58,10 +58,12 @@ func newResync(o *Outbox, peer broadcast.Key, from Bookmark) resync {
 	return r
 }
 
+func (r *resync) sent() int { return r.total - r.waiting.len() }
+
 // nextOfResync writes the resync's next frame, and reports whether there was one.
 func (f *Feed) nextOfResync(frame *wire.Frame) bool {
-	for r := &f.resync; !r.ended; {
-		sent := r.total - r.waiting.len()
+	for r := &f.resync; !r.ended && !f.awaitsPassed(); {
+		sent := r.sent()
 		switch {
 		case f.marksResync() && sent > r.marked && (sent%markEvery == 0 || sent == r.total):
 			r.marked, *frame = sent, wire.Frame{Kind: wire.Mark, Size: sent}
@@ -71,6 +73,8 @@ func (f *Feed) nextOfResync(frame *wire.Frame) bool {
 			return true
 		case f.marksResync() && r.from.cutOff && sent >= 2*(markEvery+r.echoed):
 			return false // or adverts alone might fill this connection's life too
+		case f.list(r.waiting.front(), r.version, frame):
+			return true
 		}
 		if i, _ := r.waiting.pop(); f.describe(i, frame) {
 			return true

@@ -13,8 +13,10 @@ type Session struct {
 	mirror   *Mirror
 	version  wire.Version
 	wake     func()
-	mark     int  // to be echoed
-	declined fifo // slots whose bodies the peer is to stop sending
+	mark     int    // to be echoed
+	declined fifo   // slots whose bodies the peer is to stop sending
+	receipts fifo   // slots whose outcome it is to be told
+	owed     func() // nil unless it is sent receipts
 }
 
 // Connect starts a session in place of the current one. The session calls
@@ -23,6 +25,9 @@ func (m *Mirror) Connect(version wire.Version, incarnation uint64, wake func()) 
 	m.disconnect()
 	m.meet(incarnation)
 	m.session = &Session{mirror: m, version: version, wake: wake}
+	if m.order != nil {
+		m.order.owesPassed = true
+	}
 	return m.session
 }
 
@@ -49,7 +54,7 @@ func (s *Session) Expect(frames []wire.Frame, ids []broadcast.ID) {
 	in.entries.warm(ids)
 }
 
-// Apply takes in an Advert, Push, Delete, Mark or Synced frame, and keeps its
+// Apply takes in an Advert, Push, Delete, Order, Mark or Synced frame, and keeps its
 // slices. The id is f.ID(), which the caller computes outside its lock. An
 // error is a violation of the protocol.
 func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
@@ -64,7 +69,12 @@ func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
 		return nil
 	case wire.Synced:
 		m.sweep(0)
+		if m.order != nil {
+			m.order.synced = true
+		}
 		return nil
+	case wire.Order:
+		return m.order.extend(position{f.Slot, f.Version})
 	}
 	c, err := m.update(f, id)
 	if c != nil {
@@ -72,6 +82,8 @@ func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
 			m.inbox.fill(c, f.Body, false)
 		}
 		m.inbox.settle(c.entry)
+	} else if m.order != nil {
+		m.order.advance()
 	}
 	return err
 }
@@ -80,11 +92,14 @@ func (s *Session) Apply(f *wire.Frame, id broadcast.ID) error {
 // the frame makes or repeats, if any, and leaves its entry to be settled.
 func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
 	in := m.inbox
-	if int(f.Slot) >= in.limits.Slots {
-		return nil, wire.Violate(wire.BadSlot, fmt.Sprintf("slot %d in a table of %d", f.Slot, in.limits.Slots))
+	if int(f.Slot) >= m.limits.Slots {
+		return nil, wire.Violate(wire.BadSlot, fmt.Sprintf("slot %d in a table of %d", f.Slot, m.limits.Slots))
 	}
-	if f.Size > in.limits.MessageBytes {
-		return nil, wire.Violate(wire.Oversized, fmt.Sprintf("a message of %d bytes, above the limit of %d", f.Size, in.limits.MessageBytes))
+	if f.Size > m.limits.MessageBytes {
+		return nil, wire.Violate(wire.Oversized, fmt.Sprintf("a message of %d bytes, above the limit of %d", f.Size, m.limits.MessageBytes))
+	}
+	if m.order != nil && f.Kind != wire.Delete && len(f.Label) < wire.StampBytes {
+		return nil, wire.Violate(wire.Malformed, "a message without a stamp, on an ordered client")
 	}
 	id = in.nameOf(id, m.key)
 	slot := m.slots.at(f.Slot)
@@ -122,11 +137,9 @@ func (m *Mirror) update(f *wire.Frame, id broadcast.ID) (*claim, error) {
 // charge and one turn per message, however many slots it spends on it.
 func (m *Mirror) place(e *entry, f *wire.Frame) *claim {
 	c := e.claimBy(m)
+	unpaid := c == nil || c.stale && !c.charged
 	if c == nil {
 		c = m.claim(e)
-		m.chargeOrDefer(c)
-	} else if c.stale && !c.charged {
-		m.chargeOrDefer(c)
 	} else if !c.stale {
 		other := m.slots.at(c.slot)
 		if other.version > f.Version {
@@ -137,5 +150,10 @@ func (m *Mirror) place(e *entry, f *wire.Frame) *claim {
 	}
 	c.slot, c.stale = f.Slot, false
 	c.renew(f.Version)
+	if unpaid && m.order != nil {
+		m.order.arrive(c)
+	} else if unpaid {
+		m.chargeOrDefer(c)
+	}
 	return c
 }

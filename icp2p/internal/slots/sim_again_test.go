@@ -66,6 +66,9 @@ func (s *sim) hear(p *pipe, f *wire.Frame, apply func(broadcast.ID) error) error
 // handle notes whether the client is done with a sender's message. Unless n
 // tells senders apart, that goes for all who send it.
 func (n *simNode) handle(i byte, sender *simNode, done bool) {
+	if done {
+		n.noteHad(i, sender)
+	}
 	for j := range n.of {
 		if !n.perSender || j == sender.index {
 			n.handled[j][i], n.of[j].again[i] = done, false

@@ -22,6 +22,7 @@ func (s *sim) checkSafety() {
 		for _, d := range pool {
 			s.checkDelivery(n, d)
 		}
+		s.checkReceipts(n)
 		joining := func(peer broadcast.Key) int64 { return s.joiningBytes(n, s.nodes[peer[0]]) }
 		if err := cmp.Or(n.engine.Validated().Audit(), n.engine.Unvalidated().Audit(joining)); err != nil {
 			s.fail(fmt.Sprintf("G3 at node %d: %v", n.index, err))
@@ -40,19 +41,28 @@ func (s *sim) checkDelivery(n *simNode, d broadcast.Delivery) {
 		s.fail(fmt.Sprintf("node %d got message %d from node %d, which only advertised it", n.index, i, from.index))
 	case n.excludes[from.index]:
 		s.fail(fmt.Sprintf("node %d keeps a message of the removed node %d", n.index, from.index))
-	case n.bounces && !n.wasWanted[i]:
+	case n.bounces && !n.wasWanted[from.index][i]:
 		s.fail(fmt.Sprintf("node %d got message %d past its bouncer", n.index, i))
 	}
 }
 
 // checkUpdate fails if a peer is told of a message that is aborted or is not
-// addressed to it, or of the deletion of one that it was never told of.
+// addressed to it, or of the deletion of one that it was never told of. It notes
+// what the sender of receipts has.
 func (s *sim) checkUpdate(p *pipe, f *wire.Frame) {
 	switch f.Kind {
 	case wire.Advert, wire.Push:
 		p.told |= 1 << f.Slot
-		if !p.from.ledger[f.Label[0]].to.has(p.to) {
+		if s.ordered {
+			s.checkOrderedUpdate(p, f)
+		} else if !p.from.ledger[f.Label[0]].to.has(p.to) {
 			s.fail(fmt.Sprintf("secrecy: node %d tells node %d of message %d, which it does not hold for it", p.from.index, p.to.index, f.Label[0]))
+		}
+	case wire.Order:
+		p.told |= 1 << f.Slot
+	case wire.Receipts:
+		for _, d := range p.from.engine.Unvalidated().Pool() {
+			p.from.noteHad(d.Label[0], s.nodes[d.From[0]])
 		}
 	case wire.Delete:
 		if p.told>>f.Slot&1 == 0 {

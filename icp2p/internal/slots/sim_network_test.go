@@ -167,7 +167,7 @@ func (s *sim) write(p *pipe, most int) {
 // idOf spares the simulation the hashing of bodies.
 func idOf(f *wire.Frame) broadcast.ID {
 	if f.Kind == wire.Push {
-		return universe[f.Label[0]].ID
+		return wire.IDOf(universe[f.Label[0]].Digest, f.Size, f.Label)
 	}
 	return f.ID()
 }
@@ -267,6 +267,10 @@ func (s *sim) misbehave(p *pipe) {
 		version = 1 + s.random.Uint64N(version)
 	}
 	f := slots.AdvertOf(m, slot, version)
+	if s.ordered {
+		s.forgeOrder(p, &f)
+	}
+	label := f.Label
 	switch s.random.IntN(16) {
 	case 0:
 		f.Label = []byte("false")
@@ -282,6 +286,7 @@ func (s *sim) misbehave(p *pipe) {
 	case 5:
 		if len(m.Body) <= wire.MaxInlineBytes && s.random.IntN(4) == 0 {
 			f, p.from.supplied[m.Label[0]] = slots.PushOf(m, slot, version), true
+			f.Label = label
 		}
 	case 6, 7, 8:
 		st := &stream{Run: slots.Run{Header: wire.Header{Advert: f}}, broken: s.random.IntN(4) == 0, spoilt: s.random.IntN(4) == 0}
@@ -290,6 +295,12 @@ func (s *sim) misbehave(p *pipe) {
 		}
 		p.streams, p.from.supplied[m.Label[0]] = append(p.streams, st), p.from.supplied[m.Label[0]] || !st.spoilt
 		return
+	case 10:
+		var list wire.ReceiptList
+		list.Add(wire.Receipt{Slot: slot, Version: s.guessVersion(p.to, slot), Refused: s.oneIn(2)})
+		f = wire.Frame{Kind: wire.Receipts, Body: list.Bytes}
+	case 11:
+		f = wire.Frame{Kind: wire.Hurry}
 	case 9:
 		f = wire.Frame{Kind: wire.Need, Slot: slot, Version: s.guessVersion(p.to, slot), Spans: []wire.Span{s.someOf(m)}[s.random.IntN(2):]}
 	}

@@ -42,7 +42,8 @@ type sim struct {
 	pipes  []*pipe // dead ones too: what they carry arrives late
 	// silent says that the Byzantine members only stall. One that goes on is soon
 	// cut off or withdraws its advert, and so never holds a turn to its end.
-	silent bool
+	silent  bool
+	ordered bool
 }
 
 // A simNode is a member. A Byzantine one has no engine.
@@ -52,23 +53,26 @@ type simNode struct {
 	version   wire.Version
 	boots     uint64
 	engine    *engine.Engine
-	conns     [maxNodes]*engine.Conn // that it has yet to close
-	excludes  [maxNodes]bool         // those that it does not count as members
-	removals  [maxNodes]int          // how often it has excluded each
-	bounces   bool                   // it has a bouncer
-	questions []slots.Question       // with the bouncer
-	refuses   [messages]bool         // the bouncer's state
-	wasWanted [messages]bool
-	broadcast [messages]bool // at any time
-	supplied  [messages]bool // a Byzantine node has sent some of the body
-	hoards    bool           // it leaves messages in the pool
+	conns     [maxNodes]*engine.Conn   // that it has yet to close
+	excludes  [maxNodes]bool           // those that it does not count as members
+	removals  [maxNodes]int            // how often it has excluded each
+	bounces   bool                     // it has a bouncer
+	questions []slots.Question         // with the bouncer
+	refuses   [maxNodes][messages]bool // the bouncer's state, by sender
+	wasWanted [maxNodes][messages]bool
+	broadcast [messages]bool           // at any time
+	supplied  [messages]bool           // a Byzantine node has sent some of the body
+	had       [maxNodes][messages]bool // by sender: it has been in the pool or been handled, at any time
+	hoards    bool                     // it leaves messages in the pool
 	perSender bool
 	ledger    ledger
-	touched   bool // since its last check
+	touched   bool    // since its last check
+	history   history // if it is ordered
 
 	// By sender, and since the last crash:
-	handled [maxNodes][messages]bool // received or discarded
-	of      [maxNodes]memory
+	handled   [maxNodes][messages]bool // received or discarded
+	of        [maxNodes]memory
+	takenUpTo [maxNodes]int // in the sender's history
 }
 
 // key is not zero, since that would leave a name the same as its ID.
@@ -101,7 +105,7 @@ func simulate(t *testing.T, seed uint64) {
 	honest, byzantine := 2+s.random.IntN(3), s.random.IntN(3)
 	for i := range honest + byzantine {
 		n := &simNode{index: i, byzantine: i >= honest, bounces: i%2 == 0, hoards: s.oneIn(3), perSender: s.oneIn(4)}
-		n.version = min(wire.V1+wire.Version(s.random.IntN(7)), wire.V4)
+		n.version = min(wire.V1+wire.Version(s.random.IntN(10)), wire.V5)
 		s.nodes = append(s.nodes, n)
 	}
 	for _, n := range s.nodes[:honest] {
@@ -114,6 +118,7 @@ func simulate(t *testing.T, seed uint64) {
 	}
 	s.converge(s.nodes[:honest], s.nodes[honest:])
 	s.checkMirrors(s.nodes[:honest])
+	s.checkProgress(s.nodes[:honest])
 	s.expel(s.nodes[:honest], s.nodes[honest:])
 	s.checkNothingComesTwice(s.nodes[:honest])
 	s.checkNothingLeaks(s.nodes[:honest])
@@ -153,7 +158,9 @@ func (s *sim) boot(n *simNode) {
 		hooks.Questions = func() {}
 	}
 	n.boots++
-	n.engine = engine.New(engine.Config{Self: n.key(), Send: s.limits, Accept: s.limits, PerSender: n.perSender}, hooks)
+	n.engine = engine.New(engine.Config{
+		Self: n.key(), Send: s.limits, Accept: s.limits, PerSender: n.perSender, Ordered: s.ordered, Run: n.boots, Receipts: true,
+	}, hooks)
 	n.engine.Unvalidated().DropSecret()
 	n.engine.Advance(s.now)
 	n.conns, n.excludes, n.questions, n.handled = [maxNodes]*engine.Conn{}, [maxNodes]bool{}, nil, [maxNodes][messages]bool{}
@@ -162,6 +169,7 @@ func (s *sim) boot(n *simNode) {
 			s.must(n.engine.Restore(m))
 			n.ledger[m.Label[0]].due = m.Due
 		}
+		n.engine.Restored()
 	}
 }
 
@@ -199,7 +207,7 @@ func (s *sim) step() {
 	case action < 184:
 		s.judge(n)
 	case action < 188:
-		n.refuses[m.Label[0]] = n.bounces && !n.refuses[m.Label[0]]
+		s.changeMind(n, other, m)
 	case action < 194 && !n.hoards:
 		if d, ok := n.engine.Take(); ok {
 			s.checkDelivery(n, d)
@@ -235,6 +243,16 @@ func (s *sim) tick(d slots.Time) {
 	}
 }
 
+// changeMind turns the bouncer's answer on a sender's message, or on everybody's.
+func (s *sim) changeMind(n, sender *simNode, m *slots.Message) {
+	refuses, all := n.bounces && !n.refuses[sender.index][m.Label[0]], s.oneIn(2)
+	for i := range n.refuses {
+		if all || i == sender.index {
+			n.refuses[i][m.Label[0]] = refuses
+		}
+	}
+}
+
 // judge answers the questions of the last call, and takes new ones.
 func (s *sim) judge(n *simNode) {
 	if !n.bounces {
@@ -242,9 +260,9 @@ func (s *sim) judge(n *simNode) {
 	}
 	var answers []engine.Answer
 	for _, q := range n.questions {
-		want := len(q.Label) != 1 || !n.refuses[q.Label[0]]
+		want := len(q.Label) != 1 || !n.refuses[q.From[0]][q.Label[0]]
 		if want && len(q.Label) == 1 {
-			n.wasWanted[q.Label[0]] = true
+			n.wasWanted[q.From[0]][q.Label[0]] = true
 		}
 		answers = append(answers, engine.Answer{Question: q, Want: want, At: s.now})
 	}
@@ -293,7 +311,7 @@ func (s *sim) missing(honest []*simNode, churn *slots.Message) string {
 		for _, sender := range honest {
 			for i, h := range sender.ledger {
 				done := receiver.handled[sender.index][i] && !receiver.of[sender.index].again[i] || receiver.broadcast[i] && !receiver.perSender
-				if sender == receiver || !h.to.has(receiver) || universe[i] == churn || receiver.refuses[i] || done {
+				if sender == receiver || !h.to.has(receiver) || universe[i] == churn || receiver.refuses[sender.index][i] || done {
 					continue
 				}
 				if name := receiver.nameOf(universe[i], sender); !slices.ContainsFunc(pool, func(d broadcast.Delivery) bool { return d.ID == name }) {

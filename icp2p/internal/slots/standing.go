@@ -10,10 +10,11 @@ import (
 type standing uint8
 
 const (
-	useless  standing = iota // it has failed, and never served
-	untried                  // it has neither failed nor served
-	wavering                 // it has served, but has failed lately
-	reliable                 // it has served, and has not failed lately
+	following standing = iota // it is a follower, whatever it has done
+	useless                   // it has failed, and never served
+	untried                   // it has neither failed nor served
+	wavering                  // it has served, but has failed lately
+	reliable                  // it has served, and has not failed lately
 )
 
 // A peer that has served is forgiven a failure after firstPenalty. The time
@@ -40,6 +41,9 @@ func (m *Mirror) penalised() bool {
 }
 
 func (m *Mirror) standing() standing {
+	if m.follower {
+		return following
+	}
 	s := useless
 	if m.served {
 		s = wavering
@@ -89,10 +93,10 @@ func (m *Mirror) credit() {
 }
 
 // outranks reports whether c takes the turn from its holder. It costs a second
-// download, so for a large body only a failure of the holder is reason enough.
+// download, so for a large body the holder must have failed, or be a follower.
 func (c *claim) outranks() bool {
-	e := c.entry
-	return c.mirror.standing() > e.bar() && (e.size <= trialBytes || e.holder.mirror.penalised())
+	e, holder := c.entry, c.entry.holder.mirror
+	return c.mirror.standing() > e.bar() && (e.size <= trialBytes || holder.penalised() || holder.follower)
 }
 
 // bar is the standing to exceed. It only rises until the turn passes on in

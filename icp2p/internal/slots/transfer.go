@@ -41,7 +41,7 @@ func (s *Session) BeginBody(h *wire.Header, id broadcast.ID, stop func()) (*Tran
 	}
 	e := c.entry
 	defer in.settle(e)
-	if !c.charged || !e.missing() || e.verdict == refused || c.joining() {
+	if !c.open() || m.slots.at(c.slot).detour {
 		if h.Partial() {
 			s.decline(c)
 		}
@@ -58,6 +58,11 @@ func (s *Session) BeginBody(h *wire.Header, id broadcast.ID, stop func()) (*Tran
 		in.giveTurn(c)
 	}
 	return t, nil
+}
+
+// open reports whether a body that comes under c is of use.
+func (c *claim) open() bool {
+	return c.charged && c.entry.missing() && c.verdict != refused && !c.supplied && !c.joining()
 }
 
 func (c *claim) newTransfer(stop func()) *Transfer {
@@ -83,10 +88,16 @@ func (t *Transfer) Add(piece wire.Piece) (all []wire.Piece) {
 	if len(a.held) < count {
 		return nil
 	}
+	all = a.held
+	t.beginJoin()
+	return all
+}
+
+func (t *Transfer) beginJoin() {
+	a := t.claim.assembly
 	t.leave()
 	a.stopTransfers()
-	all, a.pieces, a.joining, t.joins = a.held, pieces{}, true, true
-	return all
+	a.pieces, a.joining, t.joins = pieces{}, true, true
 }
 
 // End finishes a transfer. It is ok if the stream was read to its end, or if
@@ -153,7 +164,7 @@ func (c *claim) dropPieces() {
 // entry, which drops the body again if no budget covers it.
 func (in *Inbox) fill(c *claim, body []byte, streamed bool) {
 	if e := c.entry; e.missing() {
-		e.body, e.source = body, c.mirror
+		e.body, c.supplied = body, true
 		if c.step == asked {
 			in.stats.Completed++
 		}

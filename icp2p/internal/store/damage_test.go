@@ -83,8 +83,8 @@ func TestRefusalsHoldInBothFormats(t *testing.T) {
 		t.Run(format, func(t *testing.T) {
 			path := newPath(t)
 			put(t, path, unpack(t, format))
-			wantRefusal(t, path, Owner{broadcast.Key{8}, owner.Client}, "of the node 07")
-			wantRefusal(t, path, Owner{owner.Key, "ingress"}, `the client "consensus"`)
+			wantRefusal(t, path, Owner{Key: broadcast.Key{8}, Client: owner.Client}, "of the node 07")
+			wantRefusal(t, path, Owner{Key: owner.Key, Client: "ingress"}, `the client "consensus"`)
 
 			_, err := Open(path, owner, func(m *slots.Message) error {
 				if string(m.Label) == "block" {

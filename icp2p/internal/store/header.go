@@ -9,6 +9,7 @@ import (
 
 	"github.com/slotcast/slotcast/broadcast"
 	"github.com/slotcast/slotcast/icp2p/internal/store/format1"
+	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
 // Version is the format that this package writes.
@@ -99,19 +100,29 @@ func (s *Store) seal(st state) error { return s.writeHeader(st, st) }
 
 // An Owner is the one client of one node that may use a file.
 type Owner struct {
-	Key    broadcast.Key
-	Client string
+	Key     broadcast.Key
+	Client  string
+	Ordered bool
 }
 
-func (o Owner) encode() []byte { return append(o.Key[:], o.Client...) }
+func (o Owner) encode() []byte {
+	if o.Ordered {
+		o.Client += wire.OrderedMark
+	}
+	return append(o.Key[:], o.Client...)
+}
 
 // matches compares o with the owner that a file names.
 func (o Owner) matches(stored []byte) error {
-	switch {
-	case len(stored) < len(o.Key):
+	if len(stored) < len(o.Key) {
 		return damaged("it has no owner")
-	case !bytes.Equal(stored, o.encode()):
-		return fmt.Errorf("it belongs to the client %.64q of the node %v", stored[len(o.Key):], broadcast.Key(stored))
+	}
+	name, ordered := bytes.CutSuffix(stored[len(o.Key):], []byte(wire.OrderedMark))
+	switch key := broadcast.Key(stored); {
+	case key != o.Key || string(name) != o.Client:
+		return fmt.Errorf("it belongs to the client %.64q of the node %v", name, key)
+	case ordered != o.Ordered:
+		return fmt.Errorf("it was written with Ordered set to %t; to change that, give the client another PoolPath", ordered)
 	}
 	return nil
 }

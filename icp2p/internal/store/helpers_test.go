@@ -17,7 +17,7 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-var owner = Owner{broadcast.Key{7}, "consensus"}
+var owner = Owner{Key: broadcast.Key{7}, Client: "consensus"}
 
 func check(t testing.TB, err error) {
 	t.Helper()

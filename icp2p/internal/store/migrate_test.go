@@ -20,7 +20,7 @@ import (
 
 // Commit 62e8f9f wrote format1-empty and format1-churned, as this owner. The
 // second had 120 calls of Broadcast, of which every third was aborted.
-var releasedOwner = Owner{broadcast.KeyOf(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))), "consensus"}
+var releasedOwner = Owner{Key: broadcast.KeyOf(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))), Client: "consensus"}
 
 func churnedContents() (list []string) {
 	for i := range 120 {
@@ -31,7 +31,7 @@ func churnedContents() (list []string) {
 	return list
 }
 
-// Format 1, as docs/pool.md and bbolt give it.
+// Format 1, as docs/formats.md and bbolt give it.
 const (
 	metaBucket, messagesBucket     = "icp2p", "messages"
 	versionKey, ownerKey, tallyKey = "version", "owner", "tally"

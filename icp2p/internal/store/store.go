@@ -1,5 +1,5 @@
-// Package store keeps a validated pool on disk. docs/pool.md describes the
-// format, and what each kind of failure does.
+// Package store keeps a validated pool on disk. docs/formats.md describes the
+// format, and docs/operating.md what each kind of failure does.
 //
 // The file is an array of cells, each one sector with a checksum, and the one
 // thing asked of a disk is that it writes a sector whole or not at all. A
@@ -11,6 +11,20 @@
 // After the sync, and before it returns, a commit seals the header, which then
 // names the state after alone. The seal is not synced, so only a power cut can
 // lose it, and only then can damage to a finished commit pass for a torn one.
+//
+// A message takes at most one page for every 3,904 bytes, an abort writes one page, and
+// a commit one more. The file can reach twice a full pool, because one commit may replace
+// every message, and the old ones must stay until the new ones are safe. Open cuts free
+// space off the end, and repairs damage to free space, which harms no message.
+//
+// Around each commit, and once a second, the file's name, size, first page and time of
+// modification are checked. If only the time has changed, the whole file is read, so a
+// volume whose times change by themselves is slow. One without stable inode numbers costs
+// a sync at each change, and one that cannot sync a directory can lose a new file in a
+// power cut. Three kinds of damage escape the checks: what the disk does by itself, a write
+// that puts the time back, and one during a commit or within the clock's tick after it.
+// So each commit also reads back a few more pages, which in time finds a broken or zeroed
+// sector unless the kernel's cache hides it. The next Open finds the rest.
 package store
 
 import (

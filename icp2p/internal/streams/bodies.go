@@ -7,6 +7,9 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
+// SmallJoinBytes is the largest body that is put together without waiting for others.
+const SmallJoinBytes = 64 << 10
+
 // readBodyStream reads what follows the header of a body stream.
 func (ch *channel) readBodyStream(stream *transport.Stream, header *wire.Header) error {
 	start, end := header.Pieces().Bounds(header.Advert.Size)
@@ -44,19 +47,28 @@ func (ch *channel) readPieces(from *bodyStream, header *wire.Header) (err error)
 	if from.left > 0 {
 		cancel()
 	}
-	return ch.join(transfer, all, &header.Advert)
+	return ch.join(transfer, header.Advert.Size > SmallJoinBytes, func() ([]byte, error) { return wire.Join(all, &header.Advert) })
 }
 
-// join checks a body whose pieces are all there, and ends its transfer.
-func (ch *channel) join(transfer *slots.Transfer, all []wire.Piece, advert *wire.Frame) error {
+// join puts together a body whose parts are all there, and ends its transfer. If that
+// takes much memory, it waits for one of the places that the client's members share.
+func (ch *channel) join(transfer *slots.Transfer, large bool, build func() ([]byte, error)) (err error) {
+	finish := func() {
+		var body []byte
+		body, err = build()
+		ch.engine.Do(func(*engine.Engine) { transfer.End(body, err == nil) })
+	}
 	ch.joining.Lock()
 	defer ch.joining.Unlock()
-	body, err := wire.Join(all, advert)
-	ch.engine.Do(func(*engine.Engine) { transfer.End(body, err == nil) })
+	if large {
+		ch.link.conn.Assemble(ch.index, finish)
+	} else {
+		finish()
+	}
 	return err
 }
 
-// startJoin is the engine's hook for a body that has come through relays.
-func (ch *channel) startJoin(transfer *slots.Transfer, all []wire.Piece, advert *wire.Frame) {
-	ch.link.run(func() error { return ch.join(transfer, all, advert) })
+// startJoin is the engine's hook for a body that has come in shards.
+func (ch *channel) startJoin(transfer *slots.Transfer, rebuild func() ([]byte, error)) {
+	ch.link.run(func() error { return ch.join(transfer, true, rebuild) })
 }

@@ -3,9 +3,13 @@
 //
 // Every stream is read as it arrives, or else cancelled, and no reader ever waits
 // for a client. So the flow-control window and the stream credit that the clients
-// share always come back, and none can block another.
+// share always come back, and none can block another. Only a follower that sends
+// too much is made to wait.
 //
-//	link.go     one connection, and which clients run on it
+//	link.go     one connection
+//	roles.go    which clients run on it, and in which directions
+//	intake.go   how fast followers are read
+//	shares.go   what each priority gets of it, and of the uplink
 //	channel.go  one client on that connection
 //	updates.go  its update streams
 //	runs.go     the body streams that it writes
@@ -13,12 +17,12 @@
 //	credit.go   how their credit is returned
 //	parcels.go  its parcel streams
 //	calls.go    its call streams
+//	probe.go    the filler on a new connection
 package streams
 
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -34,6 +38,7 @@ import (
 // A Client is one of a node's clients, as its connections see it.
 type Client struct {
 	wire.Client
+	Rank   uplink.Rank // among the clients
 	Engine *locked.Engine
 	Calls  *calls.Service // nil if it takes no part in requests
 }
@@ -44,33 +49,34 @@ type Link struct {
 	Mismatch error
 
 	conn     *transport.Link
-	flow     *uplink.Flow
-	channels []*channel // by the peer's numbering; nil where there is no match
+	shares   []share        // by the rank of their clients
+	channels []*channel     // by the peer's numbering; nil where there is no match
+	reads    *followerReads // nil unless the peer is a follower
 	spent    spentStreams
+	probed   atomic.Bool // the peer has opened its probe stream
 	tasks    sync.WaitGroup
 	failure  atomic.Pointer[error]
 }
 
 // Open connects each client on which both nodes agree. The clients are in the order
 // of this node's hello. The caller then calls Read and Close.
-func Open(conn *transport.Link, clients []Client, up *uplink.Uplink) *Link {
-	theirs := conn.Hello.Clients
-	l := &Link{conn: conn, flow: up.NewFlow(conn.Conn.Context().Done()), channels: make([]*channel, len(theirs))}
-	var errs []error
-	for index, ours := range clients {
-		if i, err := ours.Match(theirs); err != nil {
-			errs = append(errs, err)
-		} else {
-			l.channels[i] = l.connect(index, ours, theirs[i])
-		}
-	}
-	for _, t := range theirs {
-		if !slices.ContainsFunc(clients, func(c Client) bool { return c.Name == t.Name }) {
-			errs = append(errs, fmt.Errorf("the peer has a client %q, which this node lacks", t.Name))
-		}
-	}
-	l.Mismatch = errors.Join(errs...)
+func Open(conn *transport.Link, clients []Client, up *uplink.Uplink, intake *Intake) *Link {
+	l := &Link{conn: conn, channels: make([]*channel, len(conn.Hello.Clients))}
+	l.reads, l.shares = intake.of(conn), newShares(conn, clients, up)
+	conn.Path().Join(l.role())
+	l.Mismatch = l.pair(clients)
 	return l
+}
+
+func (l *Link) role() uplink.Role {
+	switch {
+	case l.conn.Follower:
+		return uplink.Follower
+	case l.Feeder():
+		return uplink.Feeder
+	default:
+		return uplink.Member
+	}
 }
 
 // Read takes the peer's streams until the connection ends.
@@ -81,7 +87,10 @@ func (l *Link) Read() {
 			l.fail(err)
 			return
 		}
-		l.run(func() error { return l.receive(stream) })
+		l.run(func() error {
+			defer stream.Release()
+			return l.receive(stream)
+		})
 	}
 }
 
@@ -94,6 +103,7 @@ func (l *Link) Close() error {
 		}
 	}
 	l.tasks.Wait()
+	l.conn.Path().Leave()
 	return *l.failure.Load()
 }
 
@@ -117,8 +127,15 @@ func (l *Link) fail(err error) {
 // receive reads one stream to its end.
 func (l *Link) receive(stream *transport.Stream) error {
 	header, err := wire.ReadHeader(stream)
+	l.reads.waitForStream(&header)
 	if err != nil {
 		return unlessReset(err)
+	}
+	if l.conn.Follower && (header.Probe || header.Parcels) {
+		return wire.Violate(wire.Malformed, "a probe or parcels from a follower")
+	}
+	if header.Probe {
+		return l.readProbe(stream)
 	}
 	if header.Client >= len(l.channels) || l.channels[header.Client] == nil {
 		return wire.Violate(wire.Malformed, fmt.Sprintf("a stream for client %d, on which the hellos did not agree", header.Client))
@@ -127,7 +144,7 @@ func (l *Link) receive(stream *transport.Stream) error {
 	case header.Parcels:
 		return ch.readParcels(stream)
 	case header.Calls:
-		return ch.calls.Read(stream)
+		return ch.calls.Read(l.reads.paced(stream))
 	case header.Advert.Kind == 0:
 		return ch.readUpdates(stream)
 	default:

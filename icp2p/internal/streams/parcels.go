@@ -1,18 +1,22 @@
 package streams
 
 import (
-	"github.com/quic-go/quic-go"
+	"fmt"
 
 	"github.com/slotcast/slotcast/icp2p/internal/engine"
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-// A parcelWriter sends a channel's plans and stripes. A parcel is small, and is
-// chosen just before it leaves, so an abort needs no reset.
+// A parcelWriter sends a channel's plans and shards. A parcel is small, and is chosen
+// just before it leaves, so an abort needs no reset.
+//
+// A lost packet holds up all that follows it on its stream. So while packets are lost,
+// the parcels go round several streams.
 type parcelWriter struct {
-	running bool             // it has a goroutine; under the engine's lock
-	stream  *quic.SendStream // nil until there is a parcel
+	running bool // it has a goroutine; under the engine's lock
+	streams [wire.ParcelStreams]*transport.SendStream
+	turn    int
 	buffer  []byte
 }
 
@@ -25,41 +29,49 @@ func (ch *channel) startParcels() {
 }
 
 func (ch *channel) writeParcels() (err error) {
-	w := &ch.parcels
-	if w.stream == nil {
-		if w.stream, err = ch.link.conn.Open(); err != nil {
-			return err
+	for w := &ch.parcels; err == nil; {
+		parcel, found := ch.nextParcel()
+		if !found {
+			return nil
 		}
-		w.buffer = (&wire.Header{Client: ch.index, Parcels: true}).Append(nil)
-	}
-	for err == nil && ch.nextParcel() {
-		ch.link.flow.WaitCautiously(len(w.buffer))
-		_, err = w.stream.Write(w.buffer)
 		w.buffer = w.buffer[:0]
+		if w.streams[w.turn] == nil {
+			w.buffer = (&wire.Header{Client: ch.index, Parcels: true}).Append(w.buffer)
+			w.streams[w.turn], err = ch.link.conn.Open()
+			if err != nil {
+				return err
+			}
+		}
+		w.buffer = parcel.Append(w.buffer)
+		if parcel.Plan == nil {
+			err = ch.share.send(w.streams[w.turn], ch.share.bodies, w.buffer)
+		} else {
+			err = ch.share.sendUpdates(w.streams[w.turn], w.buffer)
+		}
 	}
 	return err
 }
 
-// nextParcel adds a parcel to the buffer. If there is none, the goroutine must end.
-func (ch *channel) nextParcel() (found bool) {
+// nextParcel also moves on to the parcel's stream. If there is none, the goroutine must end.
+func (ch *channel) nextParcel() (parcel wire.Parcel, found bool) {
+	w := &ch.parcels
 	ch.engine.Do(func(*engine.Engine) {
-		var parcel wire.Parcel
 		found = ch.conn.NextParcel(&parcel)
-		ch.parcels.running = found
-		if found {
-			ch.parcels.buffer = parcel.Append(ch.parcels.buffer)
+		w.running = found
+		if found && ch.conn.Lossy() {
+			w.turn = (w.turn + 1) % len(w.streams)
 		}
 	})
-	return found
+	return parcel, found
 }
 
-// readParcels applies the peer's parcel stream until the connection ends.
+// readParcels applies one of the peer's parcel streams until the connection ends.
 func (ch *channel) readParcels(stream *transport.Stream) error {
-	if !ch.conn.Relays() || ch.readsParcels.Swap(true) {
-		return wire.Violate(wire.Malformed, "a second parcel stream for one client, or one without both offers to relay")
+	if !ch.conn.Relays() || ch.parcelReaders.Add(1) > wire.ParcelStreams {
+		return wire.Violate(wire.Malformed, fmt.Sprintf("more than %d parcel streams for one client, or one without both offers to relay", wire.ParcelStreams))
 	}
-	for buffer := new([wire.MaxParcelBytes]byte); ; {
-		parcel, err := wire.ReadParcel(stream, buffer)
+	for {
+		parcel, err := wire.ReadParcel(stream)
 		if err == nil {
 			ch.engine.Do(func(*engine.Engine) { err = ch.conn.ReceiveParcel(&parcel) })
 		}

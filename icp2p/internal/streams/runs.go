@@ -11,6 +11,7 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/engine"
 	"github.com/slotcast/slotcast/icp2p/internal/locked"
 	"github.com/slotcast/slotcast/icp2p/internal/slots"
+	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -23,9 +24,9 @@ var chunks sync.Pool
 
 // A runWriter sends the runs of one lane, each on a stream of its own.
 //
-// All streams have one priority, and QUIC goes round them packet by packet. An
-// update thus waits for at most one packet of each lane, and no flood of updates
-// starves a body, as it would one of a lower priority.
+// To QUIC all streams have one priority, and it goes round them packet by packet.
+// An update thus waits for at most one packet of each lane, and no flood of updates
+// starves a body.
 //
 // A stream is given up only after some of it has left. So a peer that takes
 // nothing costs one stream, however many messages come and go meanwhile.
@@ -35,8 +36,8 @@ type runWriter struct {
 	running bool          // it has a goroutine; under the engine's lock
 	aborted locked.Signal // ends the current run's wait for the uplink
 
-	stream *quic.SendStream // nothing of it has left; or nil
-	pinned *chunk           // one that a reset stream may refer to; or nil
+	stream *transport.SendStream // nothing of it has left; or nil
+	pinned *chunk                // one that a reset stream may refer to; or nil
 }
 
 // startRuns is the engine's hook for runs.
@@ -116,17 +117,16 @@ func (w *runWriter) send(run slots.Run) error {
 }
 
 func (w *runWriter) write(run slots.Run, buffer *chunk) (sent int, err error) {
-	// QUIC would only queue a write that fits a packet, unless it has a limiter.
 	var limiter func(int) int
 	if len(run.Bytes) < wire.PieceBytes {
-		limiter = func(allowed int) int { return allowed }
+		limiter = unbuffered
 	}
-	flow, filled := w.channel.link.flow, len(run.Header.Append(buffer[:0]))
+	flow, filled := w.channel.share.bodies, len(run.Header.Append(buffer[:0]))
 	for rest := run.Bytes; len(rest) > 0 && err == nil; filled = 0 {
 		n := copy(buffer[filled:flow.PermitBytes(len(buffer))], rest)
 		rest = rest[n:]
 		flow.Wait(filled+n, w.aborted)
-		n, err = w.stream.WriteWithLimit(buffer[:filled+n], limiter)
+		n, err = w.channel.share.write(w.stream, buffer[:filled+n], limiter, w.aborted)
 		sent += n
 	}
 	return sent, err

@@ -18,25 +18,66 @@ func (ch *channel) writeUpdates() error {
 	if err != nil {
 		return err
 	}
+	header := (&wire.Header{Client: ch.index}).Append(nil)
+	if ch.share.highest() {
+		return ch.writeAtOnce(stream, header)
+	}
+	return ch.writePaced(stream, header)
+}
+
+// fill appends the updates that are due to a batch, until that has enough bytes. The
+// caller holds the engine's lock.
+func (ch *channel) fill(batch []byte, enough int) []byte {
+	var frame wire.Frame
+	for len(batch) < enough && ch.conn.NextUpdate(&frame) {
+		batch = frame.Append(batch)
+	}
+	return batch
+}
+
+// writePaced is for the lower ranks, whose every batch waits for the uplink. One with
+// something that the peer has brought about is paid for with its bodies' share.
+func (ch *channel) writePaced(stream *transport.SendStream, batch []byte) (err error) {
+	for s := ch.share; err == nil; batch = batch[:0] {
+		var debt int
+		ch.engine.Do(func(*engine.Engine) {
+			batch = ch.fill(batch, s.updates.PermitBytes(batchBytes))
+			debt, _ = ch.conn.Debt()
+			ch.conn.Pay(debt)
+		})
+		switch {
+		case debt > 0:
+			err = s.send(stream, s.bodies, batch)
+		case len(batch) > 0:
+			err = s.sendUpdates(stream, batch)
+		default:
+			if _, open := <-ch.hasUpdates; !open {
+				return nil
+			}
+		}
+	}
+	return err
+}
+
+// writeAtOnce is for the highest rank. What the peer has brought about is paid for
+// after it has left.
+func (ch *channel) writeAtOnce(stream *transport.SendStream, batch []byte) error {
 	var charged payment
-	for batch := (&wire.Header{Client: ch.index}).Append(nil); ; batch = batch[:0] {
+	for ; ; batch = batch[:0] {
 		var debt int
 		var waiting bool
 		paid := charged.collect()
 		ch.engine.Do(func(*engine.Engine) {
 			ch.conn.Pay(paid)
-			var frame wire.Frame
-			for len(batch) < batchBytes && ch.conn.NextUpdate(&frame) {
-				batch = frame.Append(batch)
-			}
+			batch = ch.fill(batch, batchBytes)
 			debt, waiting = ch.conn.Debt()
 		})
 		if debt > 0 && charged.bytes == 0 {
-			bytes := ch.link.flow.PermitBytes(debt) // in small steps, so that answers leave in no bursts
-			charged = payment{bytes, ch.link.flow.Charge(bytes)}
+			bytes := ch.share.bodies.PermitBytes(debt) // in small steps, so that answers leave in no bursts
+			charged = payment{bytes, ch.share.bodies.Charge(bytes)}
 		}
 		if len(batch) > 0 {
-			if _, err := stream.Write(batch); err != nil {
+			if err := ch.share.sendUpdates(stream, batch); err != nil {
 				return err
 			}
 		}
@@ -83,6 +124,7 @@ func (ch *channel) readUpdates(stream *transport.Stream) error {
 		if err != nil {
 			return err
 		}
+		ch.link.reads.waitForFrames(frames)
 		ids = ids[:0]
 		for i := range frames {
 			ids = append(ids, frames[i].ID())

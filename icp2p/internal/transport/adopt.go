@@ -61,7 +61,7 @@ func (p *peer) consider(link *Link) {
 	}
 	p.noteUse(link)
 	p.err.Store(nil)
-	p.transport.adopt(link)
+	guardOf(link.Conn).adopt(p.role())
 	p.link.Store(link)
 	p.log.Debug("connected", "address", link.Conn.RemoteAddr())
 	p.tasks.Go(func() { p.serve(link) })
@@ -83,7 +83,7 @@ func (p *peer) outranks(old, link *Link) bool {
 	case old.Hello.Incarnation != link.Hello.Incarnation: // A useful one may only be silent for now.
 		return old.useful && !link.useful && open(old.Conn) && old.from() != link.from()
 	case p.leads:
-		return old.answers() && time.Since(old.since) < dial.StepTime(old.rtt()) // the second of two simultaneous dials
+		return old.Answers() && time.Since(old.since) < dial.StepTime(old.rtt()) // the second of two simultaneous dials
 	default:
 		return old.Hello.Generation > link.Hello.Generation
 	}

@@ -26,16 +26,13 @@ type attempt struct {
 	dialer *dialer
 	book   *address.Book
 	cancel context.CancelFunc
-
-	// Only the connection's goroutine uses these.
-	sent     map[qlog.PacketNumber]time.Time
-	lastSent time.Time
+	roundTripTimer
 }
 
 type attemptKey struct{}
 
 func (d *dialer) start(planned *dial.Attempt) *attempt {
-	a := &attempt{Attempt: planned, dialer: d, book: d.book.Load(), sent: map[qlog.PacketNumber]time.Time{}}
+	a := &attempt{Attempt: planned, dialer: d, book: d.book.Load()}
 	ctx, cancel := context.WithCancel(context.WithValue(d.ctx, attemptKey{}, a))
 	a.cancel = cancel
 	d.tasks.Go(func() {
@@ -51,25 +48,8 @@ func (d *dialer) start(planned *dial.Attempt) *attempt {
 	return a
 }
 
-func (a *attempt) packetSent(number qlog.PacketNumber) {
-	a.lastSent = time.Now()
-	if len(a.sent) < maxTimedPackets {
-		a.sent[number] = a.lastSent
-	}
-}
-
-// packetReceived measures the round trip too. quic-go does not if it has sent the
-// packet again meanwhile, which on a slow link it always has.
 func (a *attempt) packetReceived(kind qlog.PacketType, frames []qlog.Frame) {
-	var rtt time.Duration
-	if kind == qlog.PacketTypeRetry { // which does not say what it answers
-		rtt = time.Since(a.lastSent)
-	}
-	for _, f := range frames {
-		if ack, ok := f.Frame.(*qlog.AckFrame); ok && !a.sent[ack.LargestAcked()].IsZero() {
-			rtt = time.Since(a.sent[ack.LargestAcked()])
-		}
-	}
+	rtt := a.roundTrip(kind, frames)
 	a.dialer.tell(func(now time.Time) { a.dialer.policy.Heard(now, a.Attempt, rtt) })
 }
 
@@ -79,9 +59,9 @@ func (p *peer) connect(ctx context.Context, target netip.AddrPort) (*quic.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	config := t.quicConfig.Clone()
+	config := t.configOf(p)
 	config.HandshakeIdleTimeout = longestDial
-	conn, err := socket.Dial(ctx, net.UDPAddrFromAddrPort(target), tlsConfig(t.cert, p.admit), config)
+	conn, err := socket.Dial(ctx, net.UDPAddrFromAddrPort(target), p.diallingTLS(ctx), config)
 	if from := socket.Conn.LocalAddr(); err != nil && !address.Reaches(from, target.Addr()) {
 		err = fmt.Errorf("the socket that this node was given, at %v, cannot reach it: %w", from, err)
 	}
@@ -89,13 +69,19 @@ func (p *peer) connect(ctx context.Context, target netip.AddrPort) (*quic.Conn, 
 }
 
 func (a *attempt) failed(err error) {
-	if _, unanswered := errors.AsType[*quic.IdleTimeoutError](err); unanswered {
-		err = errNoAnswer
-	} else if strings.Contains(err.Error(), syscall.EMSGSIZE.Error()) { // quic-go keeps only the text
-		err = fmt.Errorf("the interface's MTU is too small for QUIC's UDP packets of 1,200 bytes: %w", err)
-	}
-	a.book.Failed(a.Target, err)
+	a.dialer.backOffIfRefused(err)
+	a.book.Failed(a.Target, explainDial(err))
 	a.dialer.reportBook(a.book)
+}
+
+func explainDial(err error) error {
+	if _, unanswered := errors.AsType[*quic.IdleTimeoutError](err); unanswered {
+		return errNoAnswer
+	}
+	if strings.Contains(err.Error(), syscall.EMSGSIZE.Error()) { // quic-go keeps only the text
+		return fmt.Errorf("the interface's MTU is too small for QUIC's UDP packets of 1,200 bytes: %w", err)
+	}
+	return err
 }
 
 // reportBook records what a book knows of why there is no connection.
@@ -109,9 +95,13 @@ func (p *peer) admit(key broadcast.Key) error {
 	if key == p.key {
 		return nil
 	}
-	p.transport.config.Rejected(WrongKey)
+	p.reject(WrongKey)
 	if key == p.transport.key {
 		return errors.New("the address leads to this node itself, or to another with its key")
 	}
-	return fmt.Errorf("the node there has the key %v", key)
+	return wrongKey{key}
 }
+
+type wrongKey struct{ key broadcast.Key }
+
+func (w wrongKey) Error() string { return fmt.Sprintf("the node there has the key %v", w.key) }

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -19,6 +20,7 @@ func (p *peer) refuse(conn *quic.Conn, err error) {
 		err = errors.New("done with the connection")
 	}
 	hangUp(conn, codeRefused, err.Error())
+	p.backOffIfRefused(err)
 	p.failed(err)
 }
 
@@ -28,9 +30,9 @@ func (p *peer) failed(err error) {
 		return
 	}
 	if violation, ok := errors.AsType[*wire.Violation](err); ok {
-		p.transport.config.Rejected(violation.Reason)
+		p.reject(violation.Reason)
 	} else if errors.Is(err, wire.ErrVersion) {
-		p.transport.config.Rejected(WrongVersion)
+		p.reject(WrongVersion)
 	}
 	if turnedAwayAsTwin(err) {
 		err = fmt.Errorf("%w: %w", errSpare, err)
@@ -43,10 +45,19 @@ func (p *peer) failed(err error) {
 	}
 }
 
+// reject counts a rejection. A follower's has a reason of its own, which raises no alert.
+func (p *peer) reject(reason wire.Reason) {
+	if p.follower {
+		reason = "follower_" + reason
+	}
+	p.transport.config.Rejected(reason)
+}
+
 // A warning is one sort of complaint about one peer. A new cause is logged at
 // once, within limits, so that a passing one does not hide the real one.
 type warning struct {
 	log     *slog.Logger
+	level   slog.Level
 	message string
 
 	mu     sync.Mutex
@@ -55,8 +66,8 @@ type warning struct {
 	at     time.Time
 }
 
-func newWarning(log *slog.Logger, message string) *warning {
-	return &warning{log: log, message: message, budget: rate.NewLimiter(rate.Every(warningInterval), warningBurst)}
+func newWarning(log *slog.Logger, level slog.Level, message string) *warning {
+	return &warning{log: log, level: level, message: message, budget: rate.NewLimiter(rate.Every(warningInterval), warningBurst)}
 }
 
 func (w *warning) raise(cause error) {
@@ -64,6 +75,6 @@ func (w *warning) raise(cause error) {
 	defer w.mu.Unlock()
 	if (cause.Error() != w.cause || time.Since(w.at) >= warningInterval) && w.budget.Allow() {
 		w.cause, w.at = cause.Error(), time.Now()
-		w.log.Warn(w.message, "cause", cause)
+		w.log.Log(context.Background(), w.level, w.message, "cause", cause)
 	}
 }

@@ -27,7 +27,8 @@ type dialer struct {
 
 func newDialer(p *peer) *dialer {
 	d := &dialer{peer: p, attempts: map[*dial.Attempt]*attempt{}}
-	d.tell(func(now time.Time) { d.policy = p.transport.dials.policy.Add(now, p.key, addresses{p}) })
+	s := p.situation()
+	d.tell(func(now time.Time) { d.policy = p.transport.dials.policy.Add(now, p.key, addresses{p}, s) })
 	return d
 }
 
@@ -96,6 +97,8 @@ func (p *peer) situation() dial.Situation {
 		Pending:   p.handshakes.pending.Load() > 0 || slices.ContainsFunc(greetings, greeting.waiting),
 		Greeting:  slices.ContainsFunc(greetings, greeting.moving),
 		Explained: p.err.Load() != nil,
+		Awaited:   p.awaited(),
+		Follower:  p.follower,
 	}
 }
 
@@ -118,7 +121,7 @@ func (a addresses) IsName() bool               { return a.book.Load().IsName() }
 
 func (a addresses) Next() (target netip.AddrPort, choices int) {
 	var current netip.AddrPort
-	if link := a.link.Load(); link != nil && !link.answers() {
+	if link := a.link.Load(); link != nil && !link.Answers() {
 		current = link.from()
 	}
 	// A book comes to each address within twice as many calls as it has.

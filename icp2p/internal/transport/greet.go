@@ -12,14 +12,27 @@ import (
 
 func (p *peer) hello(generation uint64) wire.Hello {
 	t := p.transport
-	return wire.Hello{Incarnation: t.incarnation, Generation: generation, Clients: t.config.Clients, Offer: t.config.Offer}
+	hello := wire.Hello{Incarnation: t.incarnation, Generation: generation, Clients: t.config.Clients, Relays: t.config.Relays}
+	if p.follower {
+		return hello.ToFollower()
+	}
+	return hello
 }
 
 // greet waits for the peer's hello. The node that does not lead speaks first.
 func (p *peer) greet(conn *quic.Conn) {
-	guardOf(conn).Allow(greetingAllowance)
 	defer context.AfterFunc(p.ctx, func() { hangUp(conn, codeShutdown, "going away") })()
-	link := &Link{Peer: p.key, Conn: conn, served: make(chan struct{})}
+	link := &Link{Peer: p.key, Follower: p.follower, Conn: conn, served: make(chan struct{})}
+	guardOf(conn).greet(p.role(), link)
+	from := link.from()
+	switch {
+	case p.follower: // Its next handshake takes no stranger's place, even if it sends no hello.
+		p.lastSeen.Store(&from)
+	case admissionOf(conn).asFollower: // A NAT has passed on the port. The next dial gets a member's windows.
+		p.lastSeen.Store(&from)
+		hangUp(conn, codeSuperseded, "the address was a follower's")
+		return
+	}
 	var err error
 	if !p.leads {
 		err = sendHello(conn, p.hello(0))
@@ -31,7 +44,7 @@ func (p *peer) greet(conn *quic.Conn) {
 		p.refuse(conn, fmt.Errorf("exchanging hellos: %w", err))
 		return
 	}
-	link.useful = shareAClient(p.transport.config.Clients, link.Hello.Clients)
+	link.useful = shareAClient(p.transport.config.Clients, link)
 	select {
 	case p.greeted <- link:
 	case <-conn.Context().Done():
@@ -63,5 +76,7 @@ func receiveHello(conn *quic.Conn) (wire.Hello, error) {
 	if err := stream.SetReadDeadline(deadline); err != nil {
 		return wire.Hello{}, err
 	}
-	return wire.ReadHello(guardOf(conn).Accepted(stream))
+	metered := guardOf(conn).Accepted(stream)
+	defer metered.Release()
+	return wire.ReadHello(metered)
 }

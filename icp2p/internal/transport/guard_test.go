@@ -10,6 +10,7 @@ import (
 	"io"
 	"math"
 	"math/big"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/quic-go/quic-go/quicvarint"
 
 	"github.com/slotcast/slotcast/broadcast"
+	"github.com/slotcast/slotcast/icp2p/internal/address"
 	"github.com/slotcast/slotcast/icp2p/internal/testing/forge"
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
@@ -145,7 +147,8 @@ func TestGuardClosesALink(t *testing.T) {
 		want   string
 	}{
 		"streams that cannot end": {stingy(), func(p pair) {
-			for range 22_000 {
+			p.victim.members.reserve.Grow(1 << 30) // as in a large group
+			for range (p.victim.members.share + p.victim.members.burst + p.victim.members.loanBytes()) / 3000 {
 				_, err := p.link.Open()
 				p.ok(err)
 			}
@@ -247,5 +250,52 @@ func TestLongCertificateStaysWithinItsTerm(t *testing.T) {
 		if open(conn) || len(r.links) > 0 {
 			r.Error("it was taken")
 		}
+	})
+}
+
+func TestWritesWaitWhileTheFlightIsFull(t *testing.T) {
+	const flight = 20_000 // less than QUIC's first window
+	onRig(t, func(r *rig) {
+		p := r.connect(nil)
+		guardOf(p.link.Conn).LimitFlight(flight)
+		stream, err := p.link.Open()
+		r.ok(err)
+		time.Sleep(time.Second)
+		p.socket.muted.Store(true)
+		written, stopped := 0, make(chan error)
+		write := func() {
+			var err error
+			for ; err == nil && written < 100; time.Sleep(time.Millisecond) {
+				if _, err = stream.Write(make([]byte, 1000)); err == nil {
+					written++
+				}
+			}
+			stopped <- err
+		}
+		go write()
+		time.Sleep(200 * time.Millisecond)
+		r.ok(stream.SetWriteDeadline(time.Now()))
+		if err := <-stopped; !errors.Is(err, os.ErrDeadlineExceeded) || written > 10 {
+			r.Fatalf("%d writes went through, and then: %v", written, err)
+		}
+		r.ok(stream.SetWriteDeadline(time.Now().Add(5 * time.Second)))
+		go write()
+		p.socket.muted.Store(false)
+		r.ok(<-stopped)
+	})
+}
+
+func TestMemberAtAFollowersOldAddressDialsAgain(t *testing.T) {
+	onRig(t, func(r *rig) {
+		r.victim.SetPeers([]broadcast.Member{{Key: broadcast.KeyOf(r.key)}, {Key: broadcast.Key{1}, Follower: true}})
+		r.victim.peer(broadcast.Key{1}).lastSeen.Store(new(address.Of(r.socket.LocalAddr())))
+		first := r.dial(nil)
+		<-first.conn.Context().Done()
+		if err := context.Cause(first.conn.Context()); !superseded(err) {
+			r.Fatalf("the connection with a follower's windows ended with %v", err)
+		}
+		stream, err := r.connect(nil).conn.OpenUniStream()
+		r.ok(err)
+		r.ok(stream.TryWriteAll(make([]byte, 2*maxFollowerWindowBytes)))
 	})
 }

@@ -59,12 +59,20 @@ const (
 	warningInterval = 10 * time.Second
 	warningBurst    = 3
 
-	// Handshakes cost memory and CPU before the peer is known. Each member's
-	// address has a quota of its own, and all other addresses share one.
-	memberHandshakes            = 6
-	memberHandshakesPerSecond   = 10
-	strangerHandshakes          = 32
-	strangerHandshakesPerSecond = 50
+	// The gate's quotas: of each peer's address, of all members and of all followers
+	// beyond their own places, and of unknown addresses.
+	peerHandshakes                   = 6
+	peerHandshakesPerSecond          = 10
+	followerHandshakesPerSecond      = 4
+	spareMemberHandshakes            = 64
+	spareMemberHandshakesPerSecond   = 1000
+	spareFollowerHandshakes          = 16
+	spareFollowerHandshakesPerSecond = 50
+	strangerHandshakes               = 32
+	strangerHandshakesPerSecond      = 50
+	// Unknown addresses take the places of followers at this rate, after a burst.
+	newcomersPerSecond = 100
+	newcomerBurst      = 1000
 	// One host that has proven its address gets one of so many shares of that.
 	strangerShares = 4
 )
@@ -76,6 +84,6 @@ func quicConfig(clients []wire.Client) *quic.Config {
 		KeepAlivePeriod:      keepAlivePeriod,
 		InitialPacketSize:    health.FirstPacketBytes,
 	}
-	limitBuffers(config, clients)
+	memberTerms(clients).limitBuffers(config)
 	return config
 }

@@ -27,6 +27,8 @@ type Link struct {
 	Peer  broadcast.Key
 	Conn  *quic.Conn
 	Hello wire.Hello // the peer's
+	// Follower says that this node feeds the peer.
+	Follower bool
 
 	useful   bool // some client can run on it
 	since    time.Time
@@ -44,13 +46,10 @@ type Link struct {
 // Refuse closes the connection because of err, which the peer gets to see.
 func (l *Link) Refuse(err error) { hangUp(l.Conn, codeRefused, err.Error()) }
 
-// answers reports whether the link works, as far as is known at this instant.
-func (l *Link) answers() bool { return open(l.Conn) && l.trouble() == nil }
+// Answers reports whether the link works, as far as is known at this instant.
+func (l *Link) Answers() bool { return open(l.Conn) && l.trouble() == nil }
 
 func (l *Link) trouble() error { return traceOf(l.Conn).health.Err() }
-
-// Status returns the round trip without queues, and whether the link works.
-func (l *Link) Status() (time.Duration, bool) { return l.minRTT(), l.answers() }
 
 func (l *Link) from() netip.AddrPort { return address.Of(l.Conn.RemoteAddr()) }
 

@@ -10,7 +10,7 @@ import (
 const quicGo = "github.com/quic-go/quic-go"
 
 // measuredVersions are the versions of quic-go for which the figures in memory.go
-// and in package meter hold. docs/memory.md says how to add one.
+// and in package meter hold. docs/testing.md says how to add one.
 var measuredVersions = []string{"v0.64.1", "v0.66.0"}
 
 // warnIfUnmeasured says nothing of a build that does not record its modules.

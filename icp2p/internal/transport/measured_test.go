@@ -42,6 +42,6 @@ func TestRequiredQUICIsMeasured(t *testing.T) {
 		t.Fatal(err)
 	}
 	if !slices.ContainsFunc(measuredVersions, func(v string) bool { return strings.Contains(string(mod), quicGo+" "+v+"\n") }) {
-		t.Errorf("go.mod requires none of %v: see docs/memory.md", measuredVersions)
+		t.Errorf("go.mod requires none of %v: see docs/testing.md", measuredVersions)
 	}
 }

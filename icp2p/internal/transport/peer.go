@@ -26,8 +26,9 @@ type peer struct {
 	transport  *Transport
 	key        broadcast.Key
 	leads      bool // this node does, that is
+	follower   bool // the peer is one
 	log        *slog.Logger
-	handshakes *quota
+	handshakes peerQuota
 	reconnects *rate.Limiter
 
 	unconnected, troubled, twinned *warning
@@ -37,6 +38,7 @@ type peer struct {
 	link     atomic.Pointer[Link]
 	err      atomic.Pointer[error]
 	twin     atomic.Pointer[sighting]
+	feeds    atomic.Pointer[bool] // as the last link's hello said
 
 	ctx   context.Context
 	stop  context.CancelFunc
@@ -64,8 +66,9 @@ func newPeer(t *Transport, m broadcast.Member) *peer {
 		transport:  t,
 		key:        m.Key,
 		leads:      bytes.Compare(t.key[:], m.Key[:]) < 0,
+		follower:   m.Follower,
 		log:        t.config.Logger.With("peer", m.Key),
-		handshakes: newQuota(memberHandshakes, memberHandshakesPerSecond),
+		handshakes: newPeerQuota(m.Follower),
 		reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
 		accepted:   make(chan *quic.Conn),
 		dialled:    make(chan *quic.Conn),
@@ -74,9 +77,13 @@ func newPeer(t *Transport, m broadcast.Member) *peer {
 		nudged:     make(chan struct{}, 1),
 		woken:      make(chan struct{}, 1),
 	}
-	p.unconnected = newWarning(p.log, "not connected")
-	p.troubled = newWarning(p.log, "connection in trouble")
-	p.twinned = newWarning(p.log, "one key runs twice")
+	level := slog.LevelWarn
+	if p.follower { // The group needs none, and there may be hundreds.
+		level = slog.LevelDebug
+	}
+	p.unconnected = newWarning(p.log, level, "not connected")
+	p.troubled = newWarning(p.log, level, "connection in trouble")
+	p.twinned = newWarning(p.log, level, "one key runs twice")
 	p.setAddress(m.Addr)
 	p.dialer = newDialer(p)
 	p.ctx, p.stop = context.WithCancel(context.Background())
@@ -86,6 +93,7 @@ func newPeer(t *Transport, m broadcast.Member) *peer {
 func (p *peer) setAddress(listed string) {
 	if book := p.book.Load(); book == nil || book.String() != listed {
 		p.book.Store(address.NewBook(listed, p.transport.sockets.handy))
+		notify(p.woken) // An awaited peer has no timer.
 	}
 }
 
@@ -117,7 +125,7 @@ func notify(waiter chan<- struct{}) {
 
 func (p *peer) connected() bool {
 	link := p.link.Load()
-	return link != nil && link.answers()
+	return link != nil && link.Answers()
 }
 
 func (p *peer) run() {

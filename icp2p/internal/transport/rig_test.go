@@ -192,6 +192,7 @@ func (p pair) readAll() {
 	go func() {
 		for stream, err := p.link.Accept(); err == nil; stream, err = p.link.Accept() {
 			go func() {
+				defer stream.Release()
 				for buf := make([]byte, 512); ; {
 					if _, err := io.ReadFull(stream, buf); err != nil {
 						return

@@ -30,6 +30,9 @@ func (t *Transport) Status(key broadcast.Key) (s Status) {
 	link := p.link.Load()
 	switch {
 	case link == nil || !open(link.Conn) && !link.doubted.Load():
+		if awaited := p.whyAwaited(); awaited != nil {
+			s.Err = errors.Join(awaited, s.Err)
+		}
 		return s
 	case link.doubted.Load():
 		return Status{Err: link.doubt}

@@ -32,6 +32,9 @@ func (t *Transport) newTrace(ctx context.Context, _ bool, _ quic.ConnectionID) q
 
 func traceOf(conn *quic.Conn) *trace { return conn.QlogTrace().(*trace) }
 
+// Path returns the link as the uplink sees it, or nil if there is no uplink.
+func (l *Link) Path() *uplink.Path { return traceOf(l.Conn).path }
+
 func (t *trace) AddProducer() qlogwriter.Recorder { return t }
 func (*trace) SupportsSchemas(string) bool        { return false }
 func (*trace) Close() error                       { return nil }
@@ -42,9 +45,9 @@ func (t *trace) RecordEvent(event qlogwriter.Event) {
 	case qlog.PacketSent:
 		if e.Header.PacketType == qlog.PacketType1RTT {
 			t.health.PacketSent(e.Header.PacketNumber, e.Raw.Length, e.Frames)
-			t.path.Sent(e.Header.PacketNumber, e.Raw.Length)
-		} else if t.attempt != nil {
-			t.attempt.packetSent(e.Header.PacketNumber)
+			t.path.Sent(e.Header.PacketNumber, e.Raw.Length, e.Frames)
+		} else {
+			t.handshakePacketSent(&e)
 		}
 	case qlog.PacketReceived:
 		if e.Header.PacketType == qlog.PacketType1RTT {
@@ -52,10 +55,22 @@ func (t *trace) RecordEvent(event qlogwriter.Event) {
 		} else if t.attempt != nil {
 			t.attempt.packetReceived(e.Header.PacketType, e.Frames)
 		}
+	case qlog.StartedConnection:
+		t.path.Started(e.Remote)
 	case qlog.MetricsUpdated:
 		t.path.Measured(e.LatestRTT)
+		t.path.Filled(e.CongestionWindow, e.BytesInFlight)
+	case qlog.CongestionStateUpdated:
+		t.path.Congestion(e.State)
 	case qlog.PTOCountUpdated:
 		t.health.Probed(e.PTOCount)
+	}
+}
+
+func (t *trace) handshakePacketSent(e *qlog.PacketSent) {
+	t.path.Greeted(e.Raw.Length)
+	if t.attempt != nil {
+		t.attempt.packetSent(e.Header.PacketNumber)
 	}
 }
 

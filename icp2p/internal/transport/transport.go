@@ -9,6 +9,7 @@ package transport
 
 import (
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"crypto/tls"
 	"errors"
@@ -16,7 +17,6 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net"
-	"net/netip"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -42,7 +42,7 @@ const (
 
 // Config describes a transport. Every field is required, unless it says otherwise.
 type Config struct {
-	Key     ed25519.PrivateKey
+	Key     crypto.Signer // of an Ed25519 key
 	Conn    net.PacketConn
 	Clients []wire.Client
 	Logger  *slog.Logger
@@ -58,8 +58,8 @@ type Config struct {
 	Rejected func(wire.Reason)
 	// Recovered is called when a link's trouble has ended. It may be nil.
 	Recovered func()
-	// Offer goes into the hello. It may be zero.
-	Offer wire.Offer
+	// Relays goes into the hello.
+	Relays bool
 	// Uplink is told of every packet. It may be nil.
 	Uplink *uplink.Uplink
 }
@@ -69,11 +69,11 @@ type Transport struct {
 	config      Config
 	key         broadcast.Key
 	cert        tls.Certificate
+	signer      *guardedSigner // nil if the key is in memory
 	sockets     sockets
 	quicConfig  *quic.Config
 	incarnation uint64
 	generation  atomic.Uint64
-	strangers   *quota
 	accepting   sync.WaitGroup
 	groupKnown  chan struct{}
 	closing     chan struct{}
@@ -81,38 +81,43 @@ type Transport struct {
 	dials          sharedPolicy
 	strangerKnocks *rate.Limiter
 
-	mu     sync.Mutex
-	peers  map[broadcast.Key]*peer
-	shares map[netip.Prefix]*quota
+	members, followers *role
+	overruns           chan struct{}   // as a role's, for handshakes
+	assemblies         []chan struct{} // by client; see Link.Assemble
+
+	mu      sync.Mutex
+	peers   map[broadcast.Key]*peer
+	gate    gate
+	listing listing
 }
 
 // New listens on config.Conn. Handshakes wait for the first call of SetPeers,
 // so that no member is taken for a stranger.
 func New(config Config) (*Transport, error) {
-	cert, err := certificate(config.Key)
-	if err != nil {
-		return nil, err
-	}
-	reset, err := resetKey(config.Key)
-	if err != nil {
-		return nil, err
-	}
 	build, _ := debug.ReadBuildInfo()
 	warnIfUnmeasured(config.Logger, build)
 	t := &Transport{
 		config:      config,
-		key:         broadcast.KeyOf(config.Key),
-		cert:        cert,
+		key:         broadcast.Key(config.Key.Public().(ed25519.PublicKey)),
 		quicConfig:  quicConfig(config.Clients),
 		incarnation: rand.Uint64(),
-		strangers:   newQuota(strangerHandshakes, strangerHandshakesPerSecond),
-		shares:      map[netip.Prefix]*quota{},
+		gate:        newGate(),
+		members:     newRole(memberTerms(config.Clients), newQuota(spareMemberHandshakes, spareMemberHandshakesPerSecond)),
+		followers:   newRole(followerTerms(config.Clients), newQuota(spareFollowerHandshakes, spareFollowerHandshakesPerSecond)),
+		overruns:    make(chan struct{}, maxOverruns),
 		groupKnown:  make(chan struct{}),
 		closing:     make(chan struct{}),
 
 		strangerKnocks: rate.NewLimiter(strangerKnocksPerSecond, strangerKnocksPerSecond),
 	}
+	reset, err := t.identify()
+	if err != nil {
+		return nil, err
+	}
 	t.dials.policy = dial.New(t.key, rand.Uint64)
+	for range config.Clients {
+		t.assemblies = append(t.assemblies, make(chan struct{}, MaxAssemblies))
+	}
 	t.quicConfig.Tracer = t.newTrace
 	t.sockets.mayOpen = config.Outlets
 	t.sockets.opened = func(socket *quic.Transport) { t.accepting.Go(func() { t.hearKnocks(socket) }) }
@@ -125,7 +130,7 @@ func New(config Config) (*Transport, error) {
 			VerifySourceAddress: t.mustProveAddress,
 			ConnContext:         t.admitHandshake,
 		}
-		listener, err := socket.Listen(tlsConfig(cert, t.admitMember), accepting)
+		listener, err := socket.Listen(t.acceptingTLS(), accepting)
 		if err != nil {
 			return nil, errors.Join(err, t.Close())
 		}
@@ -173,8 +178,9 @@ func (t *Transport) handOver(conn *quic.Conn) {
 }
 
 // SetPeers makes members the other nodes of the group. When it returns, the
-// links of those who left have been served for the last time. Calls of
-// SetPeers and Close must not overlap.
+// links of those who left have been served for the last time. A peer becomes a
+// follower, or ceases to be one, only by leaving first. Calls of SetPeers and Close
+// must not overlap.
 func (t *Transport) SetPeers(members []broadcast.Member) {
 	t.mu.Lock()
 	leavers := t.peers
@@ -195,6 +201,7 @@ func (t *Transport) SetPeers(members []broadcast.Member) {
 	}
 	t.mu.Unlock()
 	for _, p := range joiners { // only now, since how they dial depends on how many they are
+		p.role().reserve.Grow(p.role().share)
 		p.tasks.Go(p.run)
 	}
 	for _, p := range leavers {
@@ -202,6 +209,9 @@ func (t *Transport) SetPeers(members []broadcast.Member) {
 	}
 	for _, p := range leavers {
 		p.tasks.Wait()
+	}
+	for _, p := range leavers {
+		p.role().reserve.Grow(-p.role().share)
 	}
 }
 

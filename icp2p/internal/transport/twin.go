@@ -41,7 +41,7 @@ func (l *Link) signal(code quic.StreamErrorCode) {
 // certainly is if the address is the same, unless the incarnation is an old one.
 func (p *peer) contest(link *Link) bool {
 	old := p.link.Load()
-	if old == nil || !old.answers() || old.Hello.Incarnation == link.Hello.Incarnation || !open(link.Conn) {
+	if old == nil || !old.Answers() || old.Hello.Incarnation == link.Hello.Incarnation || !open(link.Conn) {
 		return false
 	}
 	twin := link.outlived || slices.Contains(p.rivals, link.Hello.Incarnation)
@@ -75,7 +75,7 @@ func (p *peer) turnAway(spare, kept *Link) {
 		why = "is preferred, since this node shares no client with the peer"
 	}
 	p.rememberRival(spare)
-	p.transport.config.Rejected(DuplicateKey)
+	p.reject(DuplicateKey)
 	p.sawTwin(fmt.Errorf("the peer's key runs twice: keeping to the node at %v, and turning away one with the same key at %v", kept.from(), spare.from()))
 	hangUp(spare.Conn, codeTwin, fmt.Sprintf("this key runs twice: the node at %v has the same key and %s", kept.from(), why))
 	kept.signal(resetForTwin)

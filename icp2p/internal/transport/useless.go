@@ -11,9 +11,9 @@ import (
 // say what they disagree on. But it may be to a twin of the node that is wanted,
 // so it gives way to a useful link, and the peer's other addresses are dialled.
 
-func shareAClient(ours, theirs []wire.Client) bool {
+func shareAClient(ours []wire.Client, link *Link) bool {
 	return slices.ContainsFunc(ours, func(c wire.Client) bool {
-		_, err := c.Match(theirs)
+		_, err := c.Pair(&link.Hello, link.Follower)
 		return err == nil
 	})
 }

@@ -1,8 +1,11 @@
 package transport
 
 import (
+	"errors"
 	"fmt"
 	"time"
+
+	"github.com/slotcast/slotcast/icp2p/internal/transport/health"
 )
 
 // A watched link is a health.Conn.
@@ -25,6 +28,7 @@ func (w watched) Changed(giveUp bool) {
 func (p *peer) watch(link *Link) {
 	trace := traceOf(link.Conn)
 	trace.peer.Store(p)
+	p.feeds.Store(new(link.Hello.Feeds))
 	if trace.toldOfTwin.Load() {
 		p.nudge()
 	}
@@ -39,7 +43,8 @@ func (p *peer) trust() {
 	}
 }
 
-// review acts on what the link's trace has found.
+// review acts on what the link's trace has found. A peer cannot see that the MTU
+// towards it has shrunk, so if only it can dial, it needs the connection closed.
 func (p *peer) review() {
 	link := p.link.Load()
 	if link == nil {
@@ -49,7 +54,7 @@ func (p *peer) review() {
 		p.sawTwin(errOwnTwin)
 	}
 	switch trouble := link.trouble(); {
-	case trouble != nil && link.hopeless.Swap(false):
+	case trouble != nil && link.hopeless.Swap(false), errors.Is(trouble, health.ErrNarrow) && p.awaited():
 		link.Refuse(fmt.Errorf("giving up the connection: %w", trouble))
 	case trouble != nil:
 		p.troubled.raise(trouble)

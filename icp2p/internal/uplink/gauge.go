@@ -2,202 +2,180 @@ package uplink
 
 import (
 	"cmp"
+	"math"
+	"slices"
 	"time"
 )
 
-// A queue before the uplink delays the packets to every peer, while a slow peer
-// delays only its own. So the uplink is full when nearly all peers get packets,
-// most get large ones, and none gets any on time. What they acknowledge meanwhile
-// is its rate. One peer is enough to refute a queue that the others pretend.
+// A packet has left the uplink by the time it was sent plus its delay, and so has
+// every packet before it, to whichever peer. The bytes of a burst up to that
+// packet, over the time from the burst's start until then, are thus a rate that
+// the link has carried: a proof. Whatever else delays the packet or its
+// acknowledgement only makes the proof lower.
 //
-// Until that has happened there is no limit. After it, the limit lies a little
-// below the rate while the queue lasts, and a little above once it has gone,
-// which finds a link that has become faster.
+// A proof is too high only if its path's shortest round trip is. So the estimate
+// is the rate that several bursts have proven.
 //
-// Busy hosts delay every packet too, and a lower limit does not help them. But
-// their delays come and go, and lose nothing. So a rate that the link has proven
-// stands until a queue overflows, or lasts although less gets through than may.
+// Jitter can drown what a burst would show. But while the pacer is busy, one packet
+// on time says that the link is faster, if not by how much. The estimate then rises
+// in steps that double, so it overshoots by no more than it was short.
 
 const (
-	// queueDelay is the least delay that shows a queue, beside the time that
-	// queuePackets take on the link. It must last for queueTime.
-	queueDelay   = 8 * time.Millisecond
-	queuePackets = 4
-	packetBytes  = 1500
-	queueTime    = 80 * time.Millisecond
-	// longestGap is the pause in acknowledgements that ends a queue.
-	longestGap = 200 * time.Millisecond
-	// minPeers is the fewest whose queues are not taken for their own.
-	minPeers = 3
-
-	// A sample of what gets through has sampleBytes, or lasts sampleTime.
-	sampleBytes = 128 << 10
-	sampleTime  = 100 * time.Millisecond
-	// The rate is the highest sample of the last peakLife, or of up to twice that.
-	peakLife = time.Second
-	// A proven rate counts for provenLife, or up to twice that, unless a queue
-	// lasts for peakLife. The highest of so many samples is well above the truth,
-	// so only provenShare of it does.
-	provenLife  = 15 * time.Second
-	provenShare = 0.5
-
-	// The highest sample can be above the truth, so a queue that stays lowers the
-	// limit again with each sample, down to lowestGain.
-	drainGain  = 0.9
-	lowestGain = 0.7
-	probeGain  = 1.15
-	// Once the link has carried outgrown times the rate of its last queue, that
-	// is no guide any more, and the limit is searchGain times what gets through.
-	outgrown   = 1.3
-	searchGain = 2
-	// A slow start begins at 32 Mbit/s, and goes at startGain times what gets
-	// through. It hears of a queue a round trip late, and has by then added half
-	// a round trip to it. Doubling would overrun the usual queue.
-	firstBytesPerSecond = 32e6 / 8
-	startGain           = 1.5
-	// The pacer sends half a burst at a time. A link that delays none of it by a
-	// fastGain'th of that time is fastGain times as fast as the pace.
-	fastGain = 4
-	// minLimit bounds the harm of a wrong estimate, in bytes a second.
-	minLimit = 64 << 10
+	// The estimate starts at firstRate and stays within minRate and Unlimited, in
+	// bytes a second.
+	firstRate = 2e6 / 8
+	minRate   = 64 << 10
+	// tolerance is added to every delay. It keeps the estimate a little below the
+	// link, and bounds what one burst can prove.
+	tolerance = 150 * time.Microsecond
+	// A rate must be proven by so many of the last keptProofs trains.
+	confirmations = 3
+	keptProofs    = 12
+	// Proofs agree with the estimate if they differ by less than this share.
+	agreement = 0.03
+	// Steps double from firstStep, or from searchStep if the gauge has not settled,
+	// up to lastStep.
+	firstStep, searchStep, lastStep = 0.01, 0.08, 0.64
+	// A rate that is within nearly of another is no news.
+	nearly = 0.8
 )
-
-// An ack is what one acknowledgement says.
-type ack struct {
-	at    time.Duration
-	bytes int
-	large bool
-	lost  bool          // it has passed over a packet
-	delay time.Duration // beyond the path's shortest round trip
-	held  time.Duration // by the peer, before it answered
-}
-
-// A sample is the acknowledgements after a first one.
-type sample struct {
-	first ack
-	bytes int
-	delay time.Duration // the least
-	worst time.Duration // and the most
-	lost  bool
-}
-
-func (s *sample) add(a ack) {
-	s.bytes, s.delay, s.worst = s.bytes+a.bytes, min(s.delay, a.delay), max(s.worst, a.delay)
-	s.lost = s.lost || a.lost
-}
-
-func (s *sample) rate(took time.Duration) float64 {
-	return float64(s.bytes) / max(took, time.Millisecond).Seconds()
-}
-
-func (s *sample) queued(rate float64) bool {
-	return (s.delay-queueDelay).Seconds()*rate >= queuePackets*packetBytes
-}
 
 // A gauge estimates the uplink's rate, in bytes a second. It has no clock.
 type gauge struct {
-	peers        int
-	limit        float64 // zero until the uplink has been full
-	best         float64 // that the uplink has shown it can carry
-	start        float64 // the pace of a slow start
-	peak, proven lately[float64]
+	told     float64 // zero if it was not
+	trusted  bool    // nothing has contradicted that
+	measured float64
+	best     float64       // of the proofs
+	rose     time.Duration // when that last grew by much
+	fell     time.Duration // when it was last lowered
+	agreed   time.Duration // when proofs last agreed with it
+	settled  bool          // since then proofs have agreed with it, or a queue has shown it
 
-	last, clear       time.Duration // the last acknowledgement, and the last without a queue
-	flow              sample
-	queue             sample
-	queues            uint64  // counts the samples of that kind
-	witnesses, loaded int     // the paths in this one, and those with large packets
-	full              float64 // the rate of the last queue
-	gain              float64 // zero unless that still stands
+	step    float64 // the share by which spare raises it next
+	stepped time.Duration
+
+	train  train
+	last   time.Duration // when its last packet was sent
+	mark   train         // a recent instant, and the train's bytes until then
+	proofs [keptProofs]proof
 }
 
-// A witness is the last of a gauge's queue samples in which one path has counted,
-// at all and as loaded.
-type witness struct{ seen, loaded uint64 }
-
-// add takes an acknowledgement from a path.
-func (g *gauge) add(a ack, path *witness) {
-	g.addToFlow(a)
-	g.queue.add(a)
-	if g.queue.delay < queueDelay || a.at-g.last > longestGap {
-		g.restartQueue(a)
-		g.clear = a.at
-	}
-	g.last = a.at
-	if path.seen != g.queues {
-		path.seen = g.queues
-		g.witnesses++
-	}
-	if a.large && path.loaded != g.queues {
-		path.loaded = g.queues
-		g.loaded++
-	}
-	if took := a.at - g.queue.first.at; took >= queueTime && g.witnesses >= g.peers-g.peers/10 && g.loaded >= max(minPeers, g.peers/2) {
-		if rate := g.queue.rate(took); g.queue.queued(rate) {
-			g.slowDown(rate, a.at)
-		}
-		g.restartQueue(a)
-	}
+// A train is packets that were sent faster than the measured rate.
+type train struct {
+	start time.Duration
+	bytes int64
+	// ahead is those that are surely in the queue. Packets that QUIC makes at one
+	// moment for different peers can reach it in any order.
+	ahead int64
 }
 
-// slowDown takes the rate at which a queue has been served.
-func (g *gauge) slowDown(rate float64, now time.Duration) {
-	if g.queue.lost || now-g.clear >= peakLife && rate < drainGain*g.limit {
-		g.proven = lately[float64]{}
-		g.proven.add(rate, now, provenLife)
+// A proof is the best of one train.
+type proof struct {
+	train time.Duration // its start
+	rate  float64
+}
+
+func newGauge(told float64) gauge {
+	told = min(told, Unlimited)
+	return gauge{told: told, trusted: told > 0, measured: min(firstRate, cmp.Or(told, Unlimited))}
+}
+
+func (g *gauge) rate() float64 {
+	if g.trusted {
+		return g.told
 	}
-	g.full = max(g.peak.add(rate, now, peakLife), provenShare*g.proven.add(0, now, provenLife))
-	g.gain = max(drainGain*cmp.Or(g.gain, 1), lowestGain)
-	g.limit = max(g.gain*g.full, minLimit)
+	return g.measured
 }
 
-func (g *gauge) restartQueue(a ack) {
-	g.queue, g.witnesses, g.loaded = sample{first: a, delay: a.delay}, 0, 0
-	g.queues++
+// hoped returns a rate that may well be true. Bursts of that size stand out from jitter.
+func (g *gauge) hoped() float64 { return min(max(g.best, g.measured), 2*g.measured) }
+
+// send counts a packet, and returns its train so far. A train ends before it could
+// overflow the queue, since bytes that were dropped would count as carried.
+func (g *gauge) send(bytes int64, now time.Duration, newBurst bool) train {
+	length := timeFor(g.train.bytes, g.measured)
+	if newBurst || now >= g.train.start+length || timeFor(g.train.bytes, g.hoped()) > 2*burst {
+		g.train, g.mark = train{start: now}, train{start: now}
+	}
+	if now-g.last >= tolerance {
+		g.mark.bytes = g.train.bytes
+	}
+	if now-g.mark.start >= tolerance {
+		g.train.ahead, g.mark = g.mark.bytes, train{start: now, bytes: g.train.bytes}
+	}
+	g.train.bytes += bytes
+	g.last = now
+	return g.train
 }
 
-// addToFlow finds rates that the link can surely carry. It counts from when the
-// first packet would have been answered, so acknowledgements that were held up
-// and then came together prove nothing.
-func (g *gauge) addToFlow(a ack) {
-	s := &g.flow
-	s.add(a)
-	if s.bytes < sampleBytes && a.at-s.first.at < sampleTime {
+// prove takes a rate that a packet of a train has proven.
+func (g *gauge) prove(p proof) {
+	i := slices.IndexFunc(g.proofs[:], func(q proof) bool { return q.train == p.train })
+	switch {
+	case p.rate < g.measured/2: // It would only push out better ones.
+		return
+	case i < 0:
+		copy(g.proofs[1:], g.proofs[:])
+		g.proofs[0] = p
+	case p.rate > g.proofs[i].rate:
+		g.proofs[i] = p
+	default:
 		return
 	}
-	rate := s.rate(a.at - s.first.at + s.first.delay + s.first.held)
-	g.best, g.start = max(g.best, rate), max(g.start, startGain*rate)
-	if s.queued(rate) {
-		g.start = g.best
-	} else if s.worst < burst/2/fastGain {
-		g.start = max(g.start, fastGain*rate)
-	}
-	g.proven.add(rate, a.at, provenLife)
-	g.peak.add(rate, a.at, peakLife)
-	if g.limit > 0 && !s.queued(rate) {
-		gain := probeGain
-		if rate > outgrown*g.full {
-			gain = searchGain
+	sorted := g.proofs
+	slices.SortFunc(sorted[:], func(a, b proof) int { return cmp.Compare(b.rate, a.rate) })
+	g.raise(sorted[confirmations-1].rate)
+	g.best = sorted[0].rate
+	agreeing := 0
+	for _, q := range g.proofs {
+		if q.train > g.rose && agree(q.rate, g.measured) {
+			agreeing++
 		}
-		g.limit, g.gain = max(g.limit, gain*rate), 0
 	}
-	*s = sample{first: a, delay: a.delay}
+	if agreeing > confirmations && agree(p.rate, g.measured) || g.measured == g.told {
+		g.settled, g.agreed, g.step = true, g.last, 0
+	}
+	// Thin downlinks add the time of a permit to every proof.
+	if g.settled && g.measured+minPermitBytes/burst.Seconds() < nearly*g.told {
+		g.trusted = false
+	}
 }
 
-// A lately is the highest of the values of the last one or two periods.
-type lately[T float64 | time.Duration] struct {
-	older, newer T
-	ends         time.Duration // the newer's period
-}
-
-func (l *lately[T]) add(value T, now, period time.Duration) T {
+// spare takes a packet that was sent while the pacer was busy, as it had been since
+// the given time. If it found less of a queue than the pacer keeps, the link is faster
+// than the pace.
+func (g *gauge) spare(sent, excess, busySince time.Duration) {
+	trial, onTime, step := queueTime, slack/4, max(g.step, firstStep)
 	switch {
-	case l.ends == 0 || now >= l.ends+period:
-		*l = lately[T]{value, value, now + period}
-	case now >= l.ends:
-		*l = lately[T]{l.newer, value, now + period}
-	default:
-		l.newer = max(l.newer, value)
+	case !g.settled:
+		onTime, step = lateBy, max(g.step, searchStep)
+	case sent-g.agreed < baseLife: // It takes longer to tell so close a pace from the link.
+		trial, step = drainTime, firstStep
+	case g.stepped <= busySince:
+		step = firstStep
 	}
-	return max(l.older, l.newer)
+	if excess < onTime && sent-max(busySince, g.stepped, g.rose) >= trial {
+		g.raise(g.measured * (1 + step))
+		g.step, g.stepped = min(2*step, lastStep), g.last
+	}
+}
+
+func agree(a, b float64) bool { return math.Abs(a/b-1) < agreement }
+
+func (g *gauge) raise(rate float64) {
+	rate = min(rate, cmp.Or(g.told, Unlimited))
+	if nearly*rate > g.measured {
+		g.rose, g.settled = g.last, false
+	}
+	g.measured = max(g.measured, rate)
+}
+
+// lower takes the rate at which a growing queue was served, as a packet has shown that
+// was sent at the given time. What has been measured is at most halved in a round trip.
+func (g *gauge) lower(rate float64, sent time.Duration) {
+	if rate = max(rate, minRate, g.measured/2); rate < g.rate() && sent >= g.fell {
+		g.measured, g.trusted, g.settled = rate, false, true
+		g.fell, g.stepped, g.agreed = g.last, g.last, g.last
+		g.proofs, g.best, g.step = [keptProofs]proof{}, 0, 0
+	}
 }

@@ -19,7 +19,7 @@ func pace(t *testing.T, others int, permits ...int) []float64 {
 		var flows sync.WaitGroup
 		for i, bytes := range permits {
 			flows.Go(func() {
-				for f := u.NewFlow(nil); time.Now().Before(end); shares[i] += float64(bytes) / 10 / testRate {
+				for f := u.NewFlow(0, nil); time.Now().Before(end); shares[i] += float64(bytes) / 10 / testRate {
 					f.Wait(bytes, nil)
 					u.sent.Add(int64(bytes * (1 + others)))
 				}
@@ -51,11 +51,11 @@ func TestWaitEndsWithItsFlowOrItsMessage(t *testing.T) {
 	virtual.Test(t, func(t *testing.T) {
 		u, closed, began := New(1), make(chan struct{}), time.Now()
 		close(closed)
-		u.NewFlow(nil).Wait(1000, nil)
-		u.NewFlow(closed).Wait(1000, nil)
-		u.NewFlow(nil).Wait(1000, closed)
-		if time.Since(began) > 0 || len(u.pacer.waiting) > 0 {
-			t.Errorf("the waits took %v, and left %d permits", time.Since(began), len(u.pacer.waiting))
+		u.NewFlow(0, nil).Wait(1000, nil)
+		u.NewFlow(0, closed).Wait(1000, nil)
+		u.NewFlow(0, nil).Wait(1000, closed)
+		if time.Since(began) > 0 || u.pacer.waiting > 0 {
+			t.Errorf("the waits took %v, and left %d permits", time.Since(began), u.pacer.waiting)
 		}
 	})
 }

@@ -9,54 +9,49 @@ import (
 	"github.com/slotcast/slotcast/internal/virtual"
 )
 
+func ackOf(smallest, largest qlog.PacketNumber, held time.Duration) *qlog.AckFrame {
+	return &qlog.AckFrame{AckRanges: []qlog.AckRange{{Smallest: smallest, Largest: largest}}, DelayTime: held}
+}
+
 func TestPathRemembersBoundedPackets(t *testing.T) {
 	p := New(0).NewPath()
-	for number := range qlog.PacketNumber(3 * maxUnacked) {
-		p.Sent(2*number, 1200)
-		if len(p.sizes) > maxUnacked {
-			t.Fatalf("it remembers %d packets", len(p.sizes))
+	const last = 6 * maxUnacked
+	for number := qlog.PacketNumber(0); number <= last; number += 2 {
+		p.Sent(number, packetBytes, nil)
+		if len(p.unacked) > maxUnacked {
+			t.Fatalf("it remembers %d packets", len(p.unacked))
 		}
 	}
-	p.Measured(time.Millisecond)
-	p.Acknowledged(&qlog.AckFrame{AckRanges: []qlog.AckRange{{Smallest: 0, Largest: 1 << 60}}})
-	if len(p.sizes) != 0 {
-		t.Errorf("%d packets are left", len(p.sizes))
+	p.Acknowledged(ackOf(0, 1<<60, 0))
+	p.Acknowledged(ackOf(0, last, time.Hour))
+	if len(p.unacked) != 0 || p.flight != 0 {
+		t.Errorf("%d packets and %d bytes are left", len(p.unacked), p.flight)
 	}
 }
 
-// delayOf returns how late the gauge finds a packet that takes a round trip of rtt.
-func delayOf(p *Path, rtt time.Duration) time.Duration {
-	number := p.first
-	p.Sent(number, packetBytes)
-	time.Sleep(rtt + longestGap) // so that the packet begins a sample
-	p.Measured(rtt)
-	p.Acknowledged(&qlog.AckFrame{AckRanges: []qlog.AckRange{{Smallest: number, Largest: number}}})
-	return p.uplink.gauge.queue.first.delay
+// delayOf returns how late the path finds the last of some packets that take a round trip of rtt.
+func delayOf(p *Path, packets int, rtt time.Duration) time.Duration {
+	for range packets {
+		number := p.first
+		p.Sent(number, packetBytes, nil)
+		time.Sleep(rtt)
+		p.Acknowledged(ackOf(number, number, 0))
+	}
+	return p.delay
 }
 
-func TestNewPathKnowsTheShortestRoundTripOfTheOld(t *testing.T) {
-	const empty, queued = 100 * time.Millisecond, 190 * time.Millisecond
-	for name, c := range map[string]struct {
-		old, pause, own, want time.Duration // a round trip of zero is none
-	}{
-		"made in a queue":         {old: empty, own: queued, want: queued - empty},
-		"before any of its own":   {old: empty, want: queued - empty},
-		"unless its own is less":  {old: queued, own: empty, want: queued - empty},
-		"if the old one had any":  {own: empty, want: queued - empty},
-		"unless that is outdated": {old: empty, pause: 2 * baseLife, own: queued},
-	} {
-		t.Run(name, func(t *testing.T) {
-			virtual.Test(t, func(t *testing.T) {
-				u := New(0)
-				old, p := u.NewPath(), u.NewPath()
-				delayOf(old, c.old)
-				time.Sleep(c.pause)
-				delayOf(p, c.own)
-				p.Succeed(old)
-				if got := delayOf(p, queued); got != c.want {
-					t.Errorf("the delay is %v, want %v", got, c.want)
-				}
-			})
-		})
-	}
+func TestShortestRoundTripOutlivesAConnectionButAges(t *testing.T) {
+	virtual.Test(t, func(t *testing.T) {
+		const short, long = 100 * time.Millisecond, 190 * time.Millisecond
+		u := New(0)
+		old, p := u.NewPath(), u.NewPath()
+		delayOf(old, 2, short)
+		p.Succeed(old)
+		if got := delayOf(p, 2, long); got != long-short {
+			t.Errorf("at first the delay is %v, want %v", got, long-short)
+		}
+		if got := delayOf(p, int(2*baseLife/long), long); got != 0 {
+			t.Errorf("in the end the delay is %v", got)
+		}
+	})
 }

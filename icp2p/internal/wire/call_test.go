@@ -7,11 +7,11 @@ import (
 	"testing"
 )
 
-var callingHello = Hello{Version: V4, Offer: Offer{Relays: true}, Clients: []Client{{Name: "a"}, {Name: "b", Calls: CallLimits{4, 5, 300}}}}
+var callingHello = Hello{Version: V4, Clients: []Client{{Name: "a"}, {Name: "b", Calls: CallLimits{4, 5, 300}}}}
 
 func TestHelloCarriesTheLimitsOfCalls(t *testing.T) {
 	encoded := callingHello.Append(nil)
-	if want := "\x01\x00" + "\x00\x00\x00" + "\x04\x05\xac\x02"; !strings.HasSuffix(string(encoded), want) {
+	if want := "\x00\x00" + "\x00\x00\x00" + "\x04\x05\xac\x02"; !strings.HasSuffix(string(encoded), want) {
 		t.Errorf("the hello is %x, and should end in %x", encoded, want)
 	}
 	if got, err := ReadHello(bytes.NewReader(encoded)); err != nil || !reflect.DeepEqual(got, callingHello) {

@@ -48,12 +48,21 @@ func (c *cursor) number(what string, limit uint64, reason Reason) uint64 {
 	return 0
 }
 
+func (c *cursor) flag(what string) bool { return c.number(what, 1, Malformed) == 1 }
+
 // complete returns the error of a decoder that was given its whole input.
 func (c *cursor) complete(what string) error {
 	if errors.Is(c.err, errShort) {
 		return Violate(Malformed, what+" is truncated")
 	}
 	return c.err
+}
+
+func appendFlag(dst []byte, set bool) []byte {
+	if set {
+		return append(dst, 1)
+	}
+	return append(dst, 0)
 }
 
 func appendSized(dst, b []byte) []byte {

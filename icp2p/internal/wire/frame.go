@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -40,17 +41,35 @@ const (
 	// Echo repeats the latest Mark.
 	Echo
 
-	// Ask asks for one stripe of a plan, from its first piece on.
+	_ // V3 and V4 ask for stripes with these two, but only a node that offers them.
+	_
+
+	// Ask asks for the shards of a plan, from the first on.
 	Ask
-	// Stop withdraws an Ask.
+	// Stop says that no more of them are needed.
 	Stop
+	// Have says which shards have come. To the plan's sender it says that they have all but
+	// stopped, and to a relay it is an Ask for the others.
+	Have
+	// Spare says how fast its sender can relay, and how long a shard would have to wait.
+	Spare
+
+	// Receipts says which messages of the receiver's have arrived or are refused.
+	Receipts
+	// Hurry asks for receipts without delay, for as long as the connection lasts.
+	Hurry
+
+	// Order says that the message in a slot comes next, of an ordered client's.
+	Order
+	// Passed says from which version on that list is to go on.
+	Passed
 )
 
 // Since returns the first version of the protocol that has this kind.
 func (k Kind) Since() Version {
 	switch {
 	case k > Echo:
-		return V3
+		return V5
 	case k > Synced:
 		return V2
 	default:
@@ -61,14 +80,13 @@ func (k Kind) Since() Version {
 // A Frame is one item on an update stream.
 type Frame struct {
 	Kind    Kind
-	Stripe  uint8 // in Ask and Stop
-	Slot    uint32
-	Version uint64 // from 1
-	Size    int    // of the body, in Advert and Push; the count, in Mark and Echo
+	Slot    uint32 // or the wait in milliseconds, in Spare
+	Version uint64 // from 1, except in Passed
+	Size    int    // of the body, in Advert and Push; the count, in Mark and Echo; KiB a second, in Spare
 	Digest  Digest // in Advert
-	Tag     Tag    // in Ask and Stop
+	Tag     Tag    // in Ask, Stop and Have
 	Label   []byte // in Advert and Push
-	Body    []byte // in Push
+	Body    []byte // in Push; a bit for each shard, in Have; the list, in Receipts
 	Spans   []Span // in Need, in ascending order
 }
 
@@ -89,12 +107,20 @@ func (f *Frame) ID() broadcast.ID {
 func (f *Frame) Append(dst []byte) []byte {
 	dst = append(dst, byte(f.Kind))
 	switch f.Kind {
-	case Synced:
+	case Synced, Hurry:
 		return dst
+	case Receipts:
+		return appendSized(dst, f.Body)
 	case Mark, Echo:
 		return binary.AppendUvarint(dst, uint64(f.Size))
+	case Passed:
+		return binary.AppendUvarint(dst, f.Version)
+	case Spare:
+		return binary.AppendUvarint(binary.AppendUvarint(dst, uint64(f.Size)), uint64(f.Slot))
 	case Ask, Stop:
-		return append(append(dst, f.Tag[:]...), f.Stripe)
+		return append(dst, f.Tag[:]...)
+	case Have:
+		return appendSized(append(dst, f.Tag[:]...), f.Body)
 	}
 	dst = binary.AppendUvarint(dst, uint64(f.Slot))
 	dst = binary.AppendUvarint(dst, f.Version)
@@ -125,16 +151,24 @@ func (f *Frame) Decode(buf []byte) (int, error) {
 	*f = Frame{Kind: Kind(buf[0])}
 	c := cursor{rest: buf[1:]}
 	switch f.Kind {
-	case Advert, Push, Delete, Want, Need:
+	case Advert, Push, Delete, Want, Need, Order:
 		f.decodeSlot(&c)
+	case Passed:
+		f.Version = c.number("the version", math.MaxUint64, Malformed)
+	case Spare:
+		f.Size = int(c.number("the spare rate", MaxSlots, Oversized))
+		f.Slot = uint32(c.number("the wait", uint64(MaxPlanTime.Milliseconds()), Oversized))
 	case Mark, Echo:
 		f.Size = int(c.number("the count", MaxSlots, Oversized))
 	case Ask, Stop:
 		copy(f.Tag[:], c.bytes(len(f.Tag)))
-		if len(c.bytes(1)) == 1 {
-			f.Stripe = buf[1+len(f.Tag)]
-		}
-	case Synced:
+	case Have:
+		copy(f.Tag[:], c.bytes(len(f.Tag)))
+		f.Body = c.bytes(int(c.number("the length of a list of shards", maxGroups*maxWidth/8, Oversized)))
+	case Receipts:
+		f.Body = c.bytes(int(c.number("the length of a list of receipts", maxReceiptsBytes, Oversized)))
+		c.err = cmp.Or(c.err, eachReceipt(f.Body, func(Receipt) bool { return true }))
+	case Synced, Hurry:
 	default:
 		return 0, Violate(Malformed, fmt.Sprintf("unknown frame kind %d", f.Kind))
 	}

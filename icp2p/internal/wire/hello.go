@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"slices"
+	"strings"
 )
 
 // A Version is a version of the protocol. This package speaks them all.
@@ -19,12 +19,14 @@ const (
 	V1 Version = iota + 1
 	// V2 sends them in pieces, and resumes bodies and resyncs.
 	V2
-	// V3 passes stripes of a body through relays.
+	// V3 has an offer to relay stripes, which this package declines.
 	V3
 	// V4 has requests, and delivers a message again if its version rises.
 	V4
+	// V5 relays coded shards in place of stripes, and has probes, receipts and ordered clients.
+	V5
 
-	newest = V4
+	newest = V5
 )
 
 // Limits of the format itself. A configuration stays within them.
@@ -58,25 +60,15 @@ func (l Limits) String() string {
 
 // A Client is one client of a node, as its hello describes it.
 type Client struct {
-	Name   string
-	Send   Limits     // of its own table
-	Accept Limits     // of each peer's
-	Calls  CallLimits // zero if it takes no part in requests, as before V4
-}
-
-// Match returns which of a peer's clients c runs with, or else why it runs with none.
-// The test is symmetric, so the peer finds the same pairs.
-func (c Client) Match(theirs []Client) (int, error) {
-	switch i := slices.IndexFunc(theirs, func(t Client) bool { return t.Name == c.Name }); {
-	case i < 0:
-		return 0, fmt.Errorf("the peer has no client %q", c.Name)
-	case !c.Send.Within(theirs[i].Accept):
-		return 0, fmt.Errorf("client %q may send %v, but the peer accepts %v", c.Name, c.Send, theirs[i].Accept)
-	case !theirs[i].Send.Within(c.Accept):
-		return 0, fmt.Errorf("client %q accepts %v, but the peer may send %v", c.Name, c.Accept, theirs[i].Send)
-	default:
-		return i, nil
-	}
+	Name    string
+	Ordered bool
+	Send    Limits     // of its own table
+	Accept  Limits     // of each peer's
+	Calls   CallLimits // zero if it takes no part in requests, as before V4
+	// Followers bounds each follower's table, and is zero if they may not send. Only a
+	// hello to a follower has it, and that has FollowerCalls in the place of Calls.
+	Followers     Limits
+	FollowerCalls CallLimits
 }
 
 // A Hello is the whole content of each side's first stream.
@@ -90,15 +82,10 @@ type Hello struct {
 	// accepted within one incarnation. The other peer sends 0.
 	Generation uint64
 	Clients    []Client
-	// Offer is zero before V3.
-	Offer Offer
-}
-
-// An Offer says whether a node takes part in relaying.
-type Offer struct {
+	// Relays says that the node takes part in relaying. It is false before V5.
 	Relays bool
-	// UplinkBytesPerSecond is zero if the node has not been told.
-	UplinkBytesPerSecond int64
+	// Feeds says that the node has the peer as a follower. It is false before V5.
+	Feeds bool
 }
 
 // Append encodes the hello onto dst.
@@ -107,25 +94,34 @@ func (h Hello) Append(dst []byte) []byte {
 		dst = binary.AppendUvarint(dst, v)
 	}
 	for _, client := range h.Clients {
-		dst = appendSized(dst, []byte(client.Name))
-		for _, l := range []Limits{client.Send, client.Accept} {
-			dst = binary.AppendUvarint(dst, uint64(l.Slots))
-			dst = binary.AppendUvarint(dst, uint64(l.Bytes))
-			dst = binary.AppendUvarint(dst, uint64(l.MessageBytes))
+		name := client.Name
+		if client.Ordered {
+			name += OrderedMark
 		}
+		dst = appendSized(dst, []byte(name))
+		dst = client.Accept.append(client.Send.append(dst))
 	}
 	if cmp.Or(h.Version, newest) < V3 {
 		return dst
 	}
-	var relays byte
-	if h.Offer.Relays {
-		relays = 1
-	}
-	dst = binary.AppendUvarint(append(dst, relays), uint64(h.Offer.UplinkBytesPerSecond))
+	dst = append(dst, 0, 0) // No stripes, and so no uplink for them.
 	for i := 0; i < len(h.Clients) && cmp.Or(h.Version, newest) >= V4; i++ {
 		dst = h.Clients[i].Calls.append(dst)
 	}
+	if cmp.Or(h.Version, newest) < V5 {
+		return dst
+	}
+	dst = appendFlag(appendFlag(dst, h.Relays), h.Feeds)
+	for i := 0; i < len(h.Clients) && h.Feeds; i++ {
+		dst = h.Clients[i].Followers.append(dst)
+	}
 	return dst
+}
+
+func (l Limits) append(dst []byte) []byte {
+	dst = binary.AppendUvarint(dst, uint64(l.Slots))
+	dst = binary.AppendUvarint(dst, uint64(l.Bytes))
+	return binary.AppendUvarint(dst, uint64(l.MessageBytes))
 }
 
 // ReadHello reads r to its end. It ignores bytes after the last field, which
@@ -150,14 +146,20 @@ func ReadHello(r io.Reader) (Hello, error) {
 		Generation:  c.number("the generation", math.MaxUint64, Malformed),
 	}
 	for range c.number("the number of clients", MaxClients, Oversized) {
-		name := c.bytes(int(c.number("a name's length", MaxNameBytes, Oversized)))
-		h.Clients = append(h.Clients, Client{Name: string(name), Send: c.limits(), Accept: c.limits()})
+		name, ordered := strings.CutSuffix(string(c.bytes(int(c.number("a name's length", MaxNameBytes, Oversized)))), OrderedMark)
+		h.Clients = append(h.Clients, Client{Name: name, Ordered: ordered, Send: c.limits(), Accept: c.limits()})
 	}
 	if h.Version >= V3 {
-		h.Offer = Offer{c.number("the offer to relay", 1, Malformed) == 1, int64(c.number("the uplink", math.MaxInt64, Malformed))}
+		c.flag("the offer of stripes")
+		c.number("the uplink", math.MaxInt64, Malformed)
 	}
 	for i := 0; i < len(h.Clients) && h.Version >= V4; i++ {
 		h.Clients[i].Calls = c.callLimits()
+	}
+	h.Relays = h.Version >= V5 && c.flag("the offer to relay")
+	h.Feeds = h.Version >= V5 && c.flag("the role of feeder")
+	for i := 0; i < len(h.Clients) && h.Feeds; i++ {
+		h.Clients[i].Followers = c.limits()
 	}
 	return h, c.complete("the hello")
 }

@@ -1,4 +1,4 @@
-// Package wire is icp2p's wire format, which docs/wire.md specifies. Decoders
+// Package wire is icp2p's wire format, which docs/formats.md specifies. Decoders
 // take untrusted bytes: they check every length before they use it.
 package wire
 

@@ -10,8 +10,7 @@ import (
 const (
 	// PieceBytes is the size of every piece of a body but the last. A piece is
 	// the unit that a receiver keeps, allocates and asks for. It is small, so
-	// that the thinnest link completes one, and so that a block can be divided
-	// evenly among many members.
+	// that the thinnest link completes one.
 	PieceBytes = 4 << 10
 	// MaxSpans bounds the spans of a Need.
 	MaxSpans = 16

@@ -19,6 +19,8 @@ type Header struct {
 	Part Span
 	// Parcels and Calls say that this is the client's parcel stream or call stream.
 	Parcels, Calls bool
+	// Probe says that the rest of the stream is filler, which is for no client.
+	Probe bool
 }
 
 // Pieces returns the pieces that a body stream carries.
@@ -34,6 +36,9 @@ func (h *Header) Append(dst []byte) []byte {
 	}
 	if h.Calls {
 		return append(dst, byte(h.Client), 1, 1)
+	}
+	if h.Probe {
+		return append(dst, byte(h.Client), 1, 2)
 	}
 	dst = append(dst, byte(h.Client), 0)
 	if start := len(dst); h.Advert.Kind != 0 {
@@ -59,8 +64,8 @@ func ReadHeader(r io.Reader) (Header, error) {
 	if _, err := io.ReadFull(r, advert); err != nil {
 		return Header{}, Truncated(err, "a stream header")
 	}
-	if len(advert) == 1 && advert[0] <= 1 {
-		h.Parcels, h.Calls = advert[0] == 0, advert[0] == 1
+	if len(advert) == 1 && advert[0] <= 2 {
+		h.Parcels, h.Calls, h.Probe = advert[0] == 0, advert[0] == 1, advert[0] == 2
 		return h, nil
 	}
 	n, err := h.Advert.Decode(advert)

@@ -2,6 +2,7 @@ package compat
 
 import (
 	"errors"
+	"strings"
 	"testing"
 
 	"github.com/slotcast/slotcast/icp2p"
@@ -57,6 +58,29 @@ func useWhatTheReleaseLacks(t *testing.T, released version) {
 	}
 }
 
+// offerOrderTo has a second client ordered, which a release has under the same name.
+func offerOrderTo(t *testing.T, released version) {
+	hosts := newHosts(t, 2)
+	own := hosts[0]
+	peer := hosts[1].start(t, released, []icp2p.ClientConfig{{Name: driver.Client}, {Name: "log"}}, own.Member)
+	peer.expected = "config_mismatch"
+	node, err := icp2p.Start(icp2p.Config{
+		Key: own.private, Conn: own.conn, Members: []icp2p.Member{hosts[1].Member},
+		Clients: []icp2p.ClientConfig{{Name: "log", Ordered: true}, {Name: driver.Client}},
+	})
+	check(t, err)
+	defer node.Close()
+	if err := node.WaitForPeers(within(t)); !errors.Is(err, icp2p.ErrUnordered) || !strings.Contains(err.Error(), "too old") {
+		t.Errorf("the error is %v", err)
+	}
+	m := driver.Message{Label: "beside", Size: 10}
+	for _, client := range []string{"log", driver.Client} {
+		_, err := node.Client(client).Broadcast(icp2p.Message{Label: []byte(m.Label), Body: m.Body()})
+		check(t, err)
+	}
+	peer.awaitPool(own.Key, []driver.Message{m})
+}
+
 // resendTo resends a body many times in the time that it takes to reach a release.
 func resendTo(t *testing.T, released version) {
 	hosts := newHosts(t, 2)
@@ -74,4 +98,38 @@ func resendTo(t *testing.T, released version) {
 		check(t, node.Client(driver.Client).Apply(resend))
 		return len(s.Unvalidated) > 0
 	})
+}
+
+// shutDownBefore has a node shut down just after its last broadcasts. The release would
+// reject a Receipts or Hurry frame.
+func shutDownBefore(t *testing.T, released version) {
+	hosts := newHosts(t, 2)
+	own := hosts[0]
+	node, err := icp2p.Start(icp2p.Config{
+		Key: own.private, Conn: own.conn, Members: []icp2p.Member{hosts[1].Member}, Clients: []icp2p.ClientConfig{{Name: driver.Client}},
+	})
+	check(t, err)
+	defer node.Close()
+	client, receiver := node.Client(driver.Client), hosts[1].start(t, released, oneClient, own.Member)
+	check(t, node.WaitForPeers(within(t)))
+	receiver.do(driver.Broadcast, driver.Message{Label: "owed a receipt", Size: 10})
+	_, err = client.Receive(within(t))
+	check(t, err)
+
+	send := func(m driver.Message) icp2p.ID {
+		id, err := client.Broadcast(icp2p.Message{Label: []byte(m.Label), Body: m.Body(), Push: m.Push})
+		check(t, err)
+		return id
+	}
+	last := everyKind("last")[:6]
+	id := send(last[0])
+	receiver.awaitPool(own.Key, last[:1])
+	if stage := client.Progress(id)[0].Stage; stage != icp2p.StageUnknown {
+		t.Errorf("a message that the release has is %v", stage)
+	}
+	for _, m := range last[1:] {
+		send(m)
+	}
+	check(t, node.Shutdown(within(t)))
+	receiver.awaitPool(own.Key, last)
 }

@@ -32,9 +32,12 @@ func TestGroupWithARelease(t *testing.T) {
 			t.Run(first.name+" rebroadcasts", func(t *testing.T) { rebroadcastThrough(t, first, second) })
 		}
 		t.Run("among absent members", func(t *testing.T) { meetInACrowd(t, released) })
-		t.Run("stripes", func(t *testing.T) { relayAround(t, released) })
+		t.Run("shards", func(t *testing.T) { relayAround(t, current, released) })
+		t.Run("stripes", func(t *testing.T) { relayAround(t, released, current) })
 		t.Run("newer calls", func(t *testing.T) { useWhatTheReleaseLacks(t, released) })
+		t.Run("order", func(t *testing.T) { offerOrderTo(t, released) })
 		t.Run("resends", func(t *testing.T) { resendTo(t, released) })
+		t.Run("shutdown", func(t *testing.T) { shutDownBefore(t, released) })
 		t.Run("rolling upgrade", func(t *testing.T) { upgradeInTurn(t, released) })
 	})
 }
@@ -160,9 +163,10 @@ func upgradeInTurn(t *testing.T, released version) {
 	}
 }
 
-// relayAround has a current node send blocks through the other current ones. The
-// last two members are of the release.
-func relayAround(t *testing.T, released version) {
+// relayAround has a node send blocks through the others of its version, if that can relay.
+// The last two members are of another. They get copies, and send a block of their own. A
+// frame or a parcel of the other version's relaying would be rejected.
+func relayAround(t *testing.T, most, rest version) {
 	const size = 8
 	hosts, nodes := newHosts(t, size), make([]*process, size)
 	var members []icp2p.Member
@@ -170,7 +174,8 @@ func relayAround(t *testing.T, released version) {
 		members = append(members, h.Member)
 	}
 	for i, h := range hosts {
-		nodes[i] = h.start(t, []version{current, released}[i/(size-2)], oneClient, members...)
+		h.uplink = 10_000_000 // On loopback, copies might be as fast.
+		nodes[i] = h.start(t, []version{most, rest}[i/(size-2)], oneClient, members...)
 	}
 	nodes[0].connected(size - 1)
 	blocks := []driver.Message{{Label: "pushed", Size: 4 << 20, Push: true}, {Label: "advertised", Size: 1 << 20}}
@@ -178,7 +183,18 @@ func relayAround(t *testing.T, released version) {
 	for _, n := range nodes[1:] {
 		n.holds(nodes[0], blocks...)
 	}
-	if !slices.ContainsFunc(nodes, func(n *process) bool { return n.look().Relayed }) {
+	relayed := func(n *process) bool { return n.look().Relayed }
+	if most == current && !slices.ContainsFunc(nodes, relayed) {
 		t.Error("nothing went through relays")
+	}
+	nodes[0].do(driver.Abort, blocks...)
+	last, answer := nodes[size-1], driver.Message{Label: "answer", Size: 3 << 20, Push: true}
+	last.connected(size - 1)
+	last.do(driver.Broadcast, answer)
+	for _, n := range nodes[:size-1] {
+		n.holds(last, answer)
+	}
+	if slices.ContainsFunc(nodes[size-2:], relayed) {
+		t.Error("a node has relayed for another version")
 	}
 }

@@ -27,6 +27,7 @@ type host struct {
 	icp2p.Member
 	private ed25519.PrivateKey
 	conn    *net.UDPConn
+	uplink  int64 // that its nodes are told, if not zero
 }
 
 // newHosts returns hosts in the order of their keys, so each leads those after it.
@@ -37,7 +38,7 @@ func newHosts(t *testing.T, count int) []host {
 		check(t, err)
 		t.Cleanup(func() { _ = conn.Close() })
 		key := icp2p.GenerateKey()
-		hosts[i] = host{icp2p.Member{Key: icp2p.KeyOf(key), Addr: conn.LocalAddr().String()}, key, conn}
+		hosts[i] = host{icp2p.Member{Key: icp2p.KeyOf(key), Addr: conn.LocalAddr().String()}, key, conn, 0}
 	}
 	slices.SortFunc(hosts, func(a, b host) int { return bytes.Compare(a.Key[:], b.Key[:]) })
 	return hosts
@@ -45,6 +46,7 @@ func newHosts(t *testing.T, count int) []host {
 
 // A process is a running driver.
 type process struct {
+	expected string // a reason for rejections that the test brings about
 	host
 	version
 	t        *testing.T
@@ -78,7 +80,7 @@ func (h host) start(t *testing.T, v version, clients []icp2p.ClientConfig, peers
 			t.Logf("the %s node %v logged:\n%s", v.name, h.Key, &log)
 		}
 	})
-	check(t, p.commands.Encode(driver.Setup{Key: h.private, Members: peers, Clients: clients}))
+	check(t, p.commands.Encode(driver.Setup{Key: h.private, Members: peers, Clients: clients, Uplink: h.uplink}))
 	p.look()
 	return p
 }
@@ -94,7 +96,7 @@ func (p *process) do(action driver.Action, messages ...driver.Message) (state dr
 			p.t.Fatalf("the %s node has ended or hung: %v", p.name, err)
 		}
 		for _, reason := range state.Rejections {
-			if !strings.HasPrefix(reason, "too_many_") { // those come of a busy host
+			if !strings.HasPrefix(reason, "too_many_") && reason != p.expected { // The former come of a busy host.
 				p.t.Fatalf("the %s node rejected a peer: %s", p.name, reason)
 			}
 		}

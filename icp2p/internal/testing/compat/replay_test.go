@@ -90,19 +90,42 @@ func (l *listener) expect(c chunk) error {
 }
 
 // checkHello allows what a release allows: another range of versions that
-// meets its own, any incarnation, and more bytes at the end.
+// meets its own, any incarnation, and more bytes at the end. The node must
+// decline stripes, whatever the release offers.
 func checkHello(got, recorded []byte) error {
 	const maxBytes = 8 << 10
 	ours, theirs := parseHello(got), parseHello(recorded)
 	switch {
 	case ours.oldest > theirs.newest || ours.newest < theirs.oldest:
 		return errors.New("the hellos have no version in common")
-	case !bytes.HasPrefix(ours.rest, theirs.rest):
+	case !bytes.HasPrefix(ours.rest, withoutStripes(theirs.rest)):
 		return errors.New("the hellos differ after the incarnation")
 	case len(got) > maxBytes:
 		return errors.New("the hello is too long")
 	}
 	return nil
+}
+
+// withoutStripes clears the offer that follows the generation and the clients, if there is one.
+func withoutStripes(rest []byte) []byte {
+	const limitsOfAClient = 6
+	buf := bytes.NewBuffer(rest)
+	number := func() int {
+		n, _ := binary.ReadUvarint(buf) // The recording is whole.
+		return int(n)
+	}
+	number()
+	for range number() {
+		buf.Next(number())
+		for range limitsOfAClient {
+			number()
+		}
+	}
+	rest = slices.Clone(rest)
+	if buf.Len() > 0 {
+		rest[len(rest)-buf.Len()] = 0
+	}
+	return rest
 }
 
 type hello struct {

@@ -21,10 +21,10 @@ func ignored(t reflect.Type, f reflect.StructField) bool {
 		return f.Type.Kind() == reflect.Uint64 // running totals, unlike the sizes
 	case "slots.Inbox":
 		return f.Name == "epoch" // It rises for ever. See askedIn.
+	case "slots.Outbox", "slots.sendSlot", "slots.Progress":
+		return f.Name == "now" || f.Name == "added" || f.Name == "times" // They only date the stages.
 	case "slots.entry":
 		return f.Name == "first" // Room for a claim, which is found by its pointers while it is in use.
-	case "relay.Peer":
-		return f.Name == "usedBytes" // It ranks the senders of plans, and no case has two.
 	}
 	return f.Tag.Get("fingerprint") == "-"
 }
@@ -36,12 +36,14 @@ type idleness func(unsafe.Pointer) bool
 // idlenessOf returns nil for a field that always counts.
 func (s *scanner) idlenessOf(t reflect.Type, name string) idleness {
 	switch t.String() + "." + name {
+	case "slots.Feed.progress", "engine.peer.progress", "engine.peer.incarnation", "slots.claim.reported":
+		return func(unsafe.Pointer) bool { return !s.of.receipts && !s.of.ordered } // Nothing else reads these.
 	case "slots.resync.rests":
 		return whileSet(t, "ended")
 	case "slots.entry.due", "slots.entry.grace":
 		_, holderAt := field(t, "holder")
 		return func(at unsafe.Pointer) bool { return *(*unsafe.Pointer)(unsafe.Add(at, holderAt)) == nil }
-	case "slots.entry.askedIn": // It is only ever compared with the epoch.
+	case "slots.claim.askedIn": // It is only ever compared with the epoch.
 		_, askedInAt := field(t, "askedIn")
 		_, epochAt := field(reflect.TypeFor[slots.Inbox](), "epoch")
 		return func(at unsafe.Pointer) bool {
@@ -50,8 +52,9 @@ func (s *scanner) idlenessOf(t reflect.Type, name string) idleness {
 		}
 	case "slots.record.trialEnds":
 		return whileSet(t, "served")
-	case "relay.block.copyTime", "relay.block.came": // They only give the deadline.
-		return whileSet(t, "fellBack")
+	case "relay.load.at": // No work stays none, however long ago that was.
+		_, workAt := field(t, "work")
+		return func(at unsafe.Pointer) bool { return *(*float64)(unsafe.Add(at, workAt)) == 0 }
 	}
 	return nil
 }

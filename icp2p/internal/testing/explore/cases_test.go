@@ -2,6 +2,7 @@ package explore
 
 import (
 	"flag"
+	"slices"
 	"testing"
 	"time"
 
@@ -21,7 +22,7 @@ const (
 	tiny       = 100
 	twoPieces  = wire.PieceBytes + 100
 	fivePieces = slots.InlineBytes + 100
-	striped    = relay.MinBodyBytes
+	coded      = relay.MinBodyBytes
 )
 
 var whole, firstPiece, secondPiece = wire.Span{}, wire.Span{End: 1}, wire.Span{First: 1, End: 2}
@@ -43,18 +44,25 @@ func pushed(messages []*message) []*message {
 // smallCases run in every go test.
 func smallCases() []*script {
 	two := sized(twoPieces)
-	return []*script{{
+	return append(keepingOrder([]*script{{
+		name: "small-order", slots: 2, messages: sized(twoPieces, tiny), links: "AB", cuts: 1,
+		honest: map[byte]*client{'A': {calls: inOrder(call{add: "uv"}, call{abort: "u"})}, 'B': {}},
+	}}), []*script{{
 		name: "small", slots: 1, messages: two, links: "AB ZB", cuts: 1, waits: true,
 		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"})}, 'B': {}},
 		liars:  map[string]*villain{"ZB": {tells: 1, lies: []lie{place{0, 1}.advertises(two[0])}}},
-	}}
+	}, {
+		name: "small-relay", slots: 1, messages: sized(coded), links: twoRelays, away: "YZ", relays: true, prompt: true,
+		honest:  map[byte]*client{'A': {calls: inOrder(call{add: "u"})}, 'B': {}, 'C': {}},
+		reaches: sights{offeredPlan, askHeard, passedOn, rebuilt, stopHeard},
+	}}...)
 }
 
 func largeCases() []*script {
 	churn := []call{{add: "u"}, {add: "v"}, {add: "w"}, {abort: "u"}, {abort: "v"}, {abort: "uv", add: "w"}}
 	resend := call{add: "u", resend: true}
 	again := []call{{add: "u"}, {add: "v"}, {abort: "u"}, resend, {abort: "u", add: "v"}}
-	three, two, block := sized(twoPieces, twoPieces, tiny), sized(twoPieces), sized(striped, striped)
+	three, two := sized(twoPieces, twoPieces, tiny), sized(twoPieces)
 	return []*script{{
 		name: "mixed", slots: 2, messages: three, links: "AB ZB", waits: true,
 		honest: map[byte]*client{'A': {calls: inOrder(call{add: "uw"}, call{abort: "w", add: "v"}), crashes: 1}, 'B': {}},
@@ -74,6 +82,9 @@ func largeCases() []*script {
 	}, {
 		name: "again", slots: 2, messages: sized(twoPieces, tiny), links: "AB", cuts: 1, redelivers: true,
 		honest: map[byte]*client{'A': {calls: anyOf(3, again...), crashes: 1}, 'B': {takes: true}},
+	}, {
+		name: "receipts", slots: 1, messages: sized(twoPieces, tiny), links: "AB", cuts: 1, waits: true, receipts: true,
+		honest: map[byte]*client{'A': {calls: anyOf(3, again...)}, 'B': {crashes: 1}},
 	}, {
 		name: "resend", slots: 1, messages: sized(fivePieces), links: "AB", cuts: 1, redelivers: true,
 		honest: map[byte]*client{'A': {calls: inOrder(resend, resend, resend)}, 'B': {takes: true}},
@@ -123,42 +134,12 @@ func largeCases() []*script {
 			place{0, 2}.streams(three[1], whole, false), place{1, 4}.streams(three[0], whole, false),
 			place{0, 3}.deletes(), place{2, 1}.advertises(three[2]), endsResync, redials,
 		}}},
-	}, {
-		name: "relays", slots: 1, messages: block[:1], links: "AB AC BC AY AZ",
-		relays: true, waits: true, prompt: true, patient: true,
-		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"}, call{abort: "u"})}, 'B': {}, 'C': {}},
-	}, {
-		name: "substitutes", slots: 1, messages: block[:1], links: "AB AC AD BC BD CD AZ BZ CZ DZ",
-		relays: true, waits: true, pauses: 1, prompt: true, patient: true,
-		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"})}, 'B': {}, 'C': {}, 'D': {}},
-	}, {
-		name: "bad-relays", slots: 1, messages: block[:1], links: "AB AX AY AZ XB YB ZB",
-		relays: true, waits: true, pauses: 1, prompt: true, patient: true,
-		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"})}, 'B': {}},
-		liars: map[string]*villain{
-			"XB": {tells: 1, lies: []lie{servesStripe('X', false)}},
-			"YB": {tells: 1, lies: []lie{servesStripe('Y', false), servesStripe('Z', false)}},
-			"ZB": {tells: 1, lies: []lie{servesStripe('Z', false), servesStripe('Z', true), asksForStripe(0)}},
-		},
-	}, {
-		name: "relay-abort", slots: 1, messages: block[:1], links: "AB AX AY AZ", relays: true, waits: true, cuts: 1,
-		honest: map[byte]*client{'B': {}, 'A': {calls: [][]call{{{add: "u"}, {add: "u", to: "B"}}, {{abort: "u"}, {add: "u"}, {abort: "u", add: "u", to: "B"}}}}},
-	}, {
-		name: "relay-resend", slots: 1, messages: block[:1], links: "AB AX AY AZ", relays: true, waits: true, prompt: true, patient: true, redelivers: true,
-		honest: map[byte]*client{'A': {calls: inOrder(resend, resend)}, 'B': {takes: true}},
-	}, {
-		name: "bad-plans", slots: 2, bytes: striped, messages: block, links: "AB ZB", relays: true, prompt: true, patient: true, waits: true,
-		honest: map[byte]*client{'A': {calls: inOrder(call{add: "u"})}, 'B': {}},
-		liars: map[string]*villain{"ZB": {tells: 3, lies: []lie{
-			place{0, 1}.plans(block[0], "B", false), place{0, 1}.plans(block[0], "B", true), place{0, 2}.plans(block[0], "AB", false), place{1, 3}.plans(block[1], "B", false),
-			servesStripe('B', false), servesStripe('B', true), place{0, 4}.deletes(), hangsUp,
-		}}},
 	}}
 }
 
 func chosenCases() []*script {
 	if *all {
-		return append(smallCases(), largeCases()...)
+		return slices.Concat(smallCases(), largeCases(), orderedCases(), relayCases(), byzantineRelayCases())
 	}
 	return smallCases()
 }
@@ -170,6 +151,9 @@ func TestExplore(t *testing.T) {
 			err := x.run(*maxStates)
 			t.Logf("%d states and %d steps; %d states of members, and %d events run, in %v",
 				x.len(), x.taken, len(x.all), x.runs, time.Since(began).Round(100*time.Millisecond))
+			if err == nil {
+				err = x.checkReach()
+			}
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -1,6 +1,6 @@
 // Package explore runs package engine through every interleaving of a
 // few small cases, and checks the guarantees in each state. It consists of
-// tests. docs/proof.md says what the cases cover.
+// tests. docs/testing.md says what the cases cover.
 //
 // A member is the engine that ships, and does only what its hooks and its deadline
 // ask for. An event is what one member does while it holds its lock. A member's state is known by its
@@ -9,9 +9,18 @@
 // each event. A state of the group is then only a few numbers, for its members'
 // states and for what is on the wire, and millions of those are cheap.
 //
+// A member writes, asks its bouncer or gets a tick only if its engine has asked for that,
+// so a forgotten wake-up shows as a message that never arrives. Updates, body streams and
+// shards overtake each other as they can over QUIC, and a cut loses what is on its way. A
+// clock jumps past all its timeouts at once, so G1 is checked as "can always still happen".
+//
 //	cases_test.go        the cases and their bounds
+//	relaycases_test.go   those in which bodies are relayed
+//	order_test.go        those in which messages are ordered, and their checks
 //	script_test.go       what a case consists of
 //	lies_test.go         what a Byzantine member can send
+//	forgeries_test.go    its plans and shards
+//	sights_test.go       what a case must reach
 //	member_test.go       a member and its connections
 //	events_test.go       what can happen to it
 //	send_test.go         its client and its writers

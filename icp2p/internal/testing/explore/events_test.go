@@ -6,9 +6,9 @@ import (
 )
 
 const (
-	// A wait outlasts every timeout, and a pause only a relay's patience.
+	// A wait outlasts every timeout, and a pause only the time that shards should take.
 	waitTime  = 2 * longAgo
-	pauseTime = 400 * time.Millisecond
+	pauseTime = time.Second
 )
 
 // An action is a kind of event.
@@ -18,7 +18,7 @@ const (
 	// What the protocol does by itself.
 	writeUpdates action = iota
 	writeRun
-	writeParcel
+	writeParcels
 	readPiece
 	endJoin
 	askBouncer
@@ -27,6 +27,7 @@ const (
 	tick // one that takes no time
 	receive
 	connect
+	takeInOrder // which moves the window
 	wait
 
 	// What G1 must not depend on.
@@ -82,7 +83,7 @@ func (m *member) options() (events []event) {
 		if c := l.conn; c != nil {
 			offer(c.hasUpdates, writeUpdates, peer, 0)
 			offer(c.hasRuns, writeRun, peer, 0)
-			offer(c.hasParcels, writeParcel, peer, 0)
+			offer(c.hasParcels, writeParcels, peer, 0)
 			for i := range c.streams {
 				offer(l.villain == nil, readPiece, peer, i)
 				offer(l.villain != nil, readLiarsPiece, peer, i)
@@ -96,10 +97,11 @@ func (m *member) options() (events []event) {
 	offer(m.doubts != "" && !m.convinced, changeMind, 0, reconsidering)
 	offer(m.plan != nil, publishPlan, 0, 0)
 	offer(m.timed(), tick, 0, 0)
-	offer(m.engine.RelayStats().HeldBytes > 0 && m.pauses < m.script.pauses, pause, 0, 0)
+	offer(m.timed() && m.pauses < m.script.pauses, pause, 0, 0)
 	offer(m.waits && m.timed(), wait, 0, 0)
 	offer(m.waits && !m.timed(), idle, 0, 0)
 	offer(m.takes && len(m.engine.Unvalidated().Pool()) > 0, take, 0, 0)
+	offer(m.ordered && m.engine.Unvalidated().Pooled() > 0, takeInOrder, 0, 0)
 	offer(m.crashes < m.client.crashes, crash, 0, 0)
 	return events
 }
@@ -112,10 +114,10 @@ func (m *member) do(e event, packets []packet) {
 		m.writeUpdates(l)
 	case writeRun:
 		m.writeRun(l)
-	case writeParcel:
-		m.writeParcel(l)
+	case writeParcels:
+		m.writeParcels(l)
 	case readPiece, readLiarsPiece:
-		m.readPiece(l, l.conn.streams[e.which])
+		m.readPieces(l, l.conn.streams[e.which])
 	case breakStream:
 		l.conn.streams[e.which].end(false)
 	case endJoin:
@@ -132,13 +134,14 @@ func (m *member) do(e event, packets []packet) {
 	case publishPlan:
 		plan := m.plan
 		m.plan = nil
-		plan.Hash()
+		plan.Code()
 		m.engine.Publish(plan)
 	case tick:
 		m.pass(0)
-	case pause:
+	case pause: // The tick is a step of its own, so anything may come between.
 		m.pauses++
-		m.pass(pauseTime)
+		m.now += pauseTime
+		m.engine.Advance(m.now)
 	case wait, idle:
 		m.pass(waitTime)
 	case receive:
@@ -150,7 +153,7 @@ func (m *member) do(e event, packets []packet) {
 	case makeCall:
 		m.call(m.client.calls[m.calls][e.which])
 		m.calls++
-	case take:
+	case take, takeInOrder:
 		m.take()
 	case crash:
 		m.crashes++
@@ -160,6 +163,9 @@ func (m *member) do(e event, packets []packet) {
 		l.villain.lies[e.which].tell(m, l)
 	}
 	m.tidy()
+	if m.relays {
+		m.seeOutcome()
+	}
 }
 
 // tidy forgets the streams that are over, and runs the writers that never wait.
@@ -169,23 +175,32 @@ func (m *member) tidy() {
 	if !m.relays && !m.redelivers {
 		m.pass(0)
 	}
-	for _, l := range m.links {
-		if l == nil || l.conn == nil {
-			continue
-		}
-		c := l.conn
-		c.streams = slices.DeleteFunc(c.streams, func(s *stream) bool { return s.over })
-		if !m.prompt && (l.villain == nil || l.villain.slow) {
-			continue
-		}
-		if c.hasUpdates {
-			m.writeUpdates(l)
-		}
-		for c.hasRuns {
-			m.writeRun(l)
-		}
-		for c.hasParcels {
-			m.writeParcel(l)
+	for wrote := true; wrote; { // One writer may wake another.
+		wrote = false
+		for _, l := range m.links {
+			if l == nil || l.conn == nil {
+				continue
+			}
+			l.conn.streams = slices.DeleteFunc(l.conn.streams, func(s *stream) bool { return s.over })
+			if m.prompt || l.villain != nil && !l.villain.slow {
+				wrote = m.writeAll(l) || wrote
+			}
 		}
 	}
+}
+
+// writeAll reports whether any writer had been woken.
+func (m *member) writeAll(l *link) bool {
+	c := l.conn
+	woken := c.hasUpdates || c.hasRuns || c.hasParcels
+	if c.hasUpdates {
+		m.writeUpdates(l)
+	}
+	for c.hasRuns {
+		m.writeRun(l)
+	}
+	for c.hasParcels {
+		m.writeParcels(l)
+	}
+	return woken
 }

@@ -49,21 +49,30 @@ type scanner struct {
 	seed   maphash.Seed
 	own    map[*byte]bool // bodies that a client has passed in, which are not counted
 
-	of        *member
-	seen      []object
-	out       []byte
-	bodyBytes int64
+	of    *member
+	seen  []object
+	out   []byte
+	found usage
+	// A relay keeps one shard in two places, so within those each is counted once.
+	inShards bool
+	shards   []*byte
+}
+
+// A usage is what a member keeps of others' bodies.
+type usage struct {
+	bodyBytes  int64
+	earlyBytes int64 // the most that one peer has sent ahead of plans, which is not in the above
 }
 
 func newScanner() *scanner {
 	return &scanner{shapes: map[reflect.Type]*shape{}, seed: maphash.MakeSeed(), own: map[*byte]bool{}}
 }
 
-func (s *scanner) scan(m *member) (_ fingerprint, bodyBytes int64) {
-	s.of, s.seen, s.out, s.bodyBytes = m, s.seen[:0], s.out[:0], 0
+func (s *scanner) scan(m *member) (fingerprint, usage) {
+	s.of, s.seen, s.out, s.shards, s.found = m, s.seen[:0], s.out[:0], s.shards[:0], usage{}
 	s.visit(unsafe.Pointer(m), s.shapeOf(reflect.TypeFor[member]()))
 	sum := sha256.Sum256(s.out)
-	return fingerprint(sum[:]), s.bodyBytes
+	return fingerprint(sum[:]), s.found
 }
 
 func (s *scanner) number(n int) { s.out = binary.AppendVarint(s.out, int64(n)) }
@@ -106,6 +115,8 @@ func (s *scanner) walkOf(t reflect.Type) walk {
 		return s.bytes
 	case kind <= reflect.Float64 || kind == reflect.Array && t.Elem().Kind() == reflect.Uint8:
 		return func(at unsafe.Pointer) { s.out = append(s.out, memory(at, size)...) }
+	case kind == reflect.String:
+		return func(at unsafe.Pointer) { s.out = strconv.AppendQuote(s.out, *(*string)(at)) }
 	case kind == reflect.Func:
 		// What a hook refers to follows from where it is kept.
 		return func(at unsafe.Pointer) { s.present(at) }
@@ -114,7 +125,7 @@ func (s *scanner) walkOf(t reflect.Type) walk {
 	case kind == reflect.Array:
 		return s.array(t)
 	case kind == reflect.Slice:
-		return s.slice(t)
+		return s.counting(t, s.slice(t))
 	case kind == reflect.Map:
 		return s.sortedMap(t)
 	case kind == reflect.Interface:
@@ -124,7 +135,7 @@ func (s *scanner) walkOf(t reflect.Type) walk {
 	case kind == reflect.Struct && strings.HasPrefix(t.Name(), "index["):
 		return s.index(t)
 	case kind == reflect.Struct:
-		return s.fields(t)
+		return s.counting(t, s.fields(t))
 	}
 	panic("a fingerprint cannot take in a " + t.String())
 }
@@ -148,9 +159,37 @@ func (s *scanner) bytes(at unsafe.Pointer) {
 		return
 	}
 	s.out = binary.LittleEndian.AppendUint64(s.out, maphash.Bytes(s.seed, b))
-	if !s.own[&b[0]] {
-		s.bodyBytes += int64(len(b))
+	if s.own[&b[0]] || s.inShards && slices.Contains(s.shards, &b[0]) {
+		return
 	}
+	s.found.bodyBytes += int64(len(b))
+	if s.inShards {
+		s.shards = append(s.shards, &b[0])
+	}
+}
+
+// counting adapts the count of bytes to the types that hold shards. None of them
+// points back to the rest of a member.
+func (s *scanner) counting(t reflect.Type, inner walk) walk {
+	apart := func(at unsafe.Pointer) (bytes int64) {
+		before := s.found.bodyBytes
+		inner(at)
+		bytes, s.found.bodyBytes = s.found.bodyBytes-before, before
+		return bytes
+	}
+	switch t.String() {
+	case "shards.Coded": // of the member's own body
+		return func(at unsafe.Pointer) { apart(at) }
+	case "relay.early":
+		return func(at unsafe.Pointer) { s.found.earlyBytes = max(s.found.earlyBytes, apart(at)) }
+	case "[][]uint8", "wire.Shard":
+		return func(at unsafe.Pointer) {
+			s.inShards = true
+			inner(at)
+			s.inShards = false
+		}
+	}
+	return inner
 }
 
 func (s *scanner) pointer(t reflect.Type) walk {

@@ -54,12 +54,31 @@ func newGroup(s *script) *group {
 }
 
 // start returns the group as it is once it has connected and has nothing more
-// to say. The cases with a cut or a crash explore connecting.
+// to say. The cases with a cut or a crash explore connecting, and so do
+// those that begin with a restart.
 func (g *group) start() state {
 	s := make(state, g.width)
 	for _, a := range g.members {
 		s[g.localAt[a]] = g.enter(newMember(g.script, a), nil)
 	}
+	if slices.ContainsFunc(g.members, func(a int) bool { return g.honest[memberNames[a]].holds != "" }) {
+		return s
+	}
+	g.settle(s)
+	// Relays watch a new connection for a while. One wait ends that, and another makes it long ago.
+	for i := 0; g.relays && i < 2; i++ {
+		g.begin(s)
+		for _, a := range g.members {
+			g.stimulate(a, event{action: wait})
+		}
+		copy(s, g.next)
+		g.settle(s)
+	}
+	return s
+}
+
+// settle takes honest steps that take no time, for as long as there are any.
+func (g *group) settle(s state) {
 	for moved := true; moved; {
 		moved = false
 		g.steps(slices.Clone(s), func(by step) {
@@ -69,7 +88,6 @@ func (g *group) start() state {
 			}
 		})
 	}
-	return s
 }
 
 func (g *group) localOf(s state, member int) *local { return g.all[s[g.localAt[member]]] }
@@ -130,7 +148,7 @@ func (g *group) linkSteps(s state, yield func(step)) {
 				}
 			}
 		}
-		if int(s[cutsAt]) < g.cuts {
+		if int(s[cutsAt]) < g.cuts && g.safe != string([]byte{memberNames[a], memberNames[b]}) {
 			g.begin(s)
 			g.next[cutsAt]++
 			g.sever(a, b)
@@ -200,7 +218,7 @@ func (g *group) debt(s state) (from, to, message int, found bool) {
 func (g *group) describeDebt(s state) string {
 	from, to, message, _ := g.debt(s)
 	if message < 0 {
-		return fmt.Sprintf("%c's mirror differs from %c's table", memberNames[to], memberNames[from])
+		return fmt.Sprintf("%c's mirror or receipts differ from %c's table", memberNames[to], memberNames[from])
 	}
 	return fmt.Sprintf("%c lacks %c of %c", memberNames[to], messageNames[message], memberNames[from])
 }

@@ -1,10 +1,6 @@
 package explore
 
 import (
-	"crypto/sha256"
-	"fmt"
-	"slices"
-
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
@@ -59,20 +55,14 @@ func (at place) streams(m *message, part wire.Span, spoilt bool) lie {
 	return sends(packet{on: bodyStream, frame: at.advert(m), part: part, spoilt: spoilt})
 }
 
-// plans has m go through these relays, in equal stripes. The checks are those of
-// the true body, or else of the spoilt one.
-func (at place) plans(m *message, relays string, spoilt bool) lie {
-	plan, each := &wire.Plan{Advert: at.advert(m)}, wire.Whole(len(m.Body)).End/uint32(len(relays))
-	for i, name := range []byte(relays) {
-		s := wire.Stripe{Span: wire.Span{First: uint32(i) * each, End: uint32(i+1) * each}, Relay: wire.NameOf(keyOf(memberIndex(name)))}
-		hash := sha256.New()
-		for index := s.First; index < s.End; index++ {
-			hash.Write(m.piece(index, spoilt).Bytes)
+// along has other Byzantine members tell the same lie at once, which saves trying their orders.
+func (first lie) along(others string) lie {
+	return lie{first.text + ", and so does each of " + others, first.possible, func(m *member, l *link) {
+		first.tell(m, l)
+		for _, name := range []byte(others) {
+			first.tell(m, m.links[memberIndex(name)])
 		}
-		s.Check = wire.Check(hash.Sum(nil))
-		plan.Stripes = append(plan.Stripes, s)
-	}
-	return sends(packet{on: parcelStream, frame: plan.Advert, parcel: wire.Parcel{Plan: plan}, spoilt: spoilt})
+	}}
 }
 
 var (
@@ -83,40 +73,3 @@ var (
 		m.connect(l, 0)
 	}}
 )
-
-// aboutPlan is a lie about the last plan that the victim has had from anyone.
-func aboutPlan(text string, packets func(*member, *wire.Plan, wire.Tag) []packet) lie {
-	planner := func(m *member) int {
-		return slices.IndexFunc(m.links[:], func(l *link) bool { return l != nil && l.conn != nil && l.conn.plan != nil })
-	}
-	return lie{text, func(m *member, l *link) bool { return l.conn != nil && planner(m) >= 0 }, func(m *member, l *link) {
-		plan := m.links[planner(m)].conn.plan
-		for _, p := range packets(m, plan, plan.Tag(keyOf(planner(m)))) {
-			if l.conn != nil {
-				m.receive(l, p)
-			}
-		}
-	}}
-}
-
-// servesStripe sends a whole stripe, which the plan gives to this relay.
-func servesStripe(relay byte, spoilt bool) lie {
-	text := fmt.Sprintf("sends the stripe of %c", relay)
-	if spoilt {
-		text += ", with wrong bytes"
-	}
-	return aboutPlan(text, func(m *member, plan *wire.Plan, tag wire.Tag) (packets []packet) {
-		for _, s := range plan.Stripes {
-			for i := s.First; i < s.End && s.Relay == wire.NameOf(keyOf(memberIndex(relay))); i++ {
-				packets = append(packets, packet{on: parcelStream, parcel: wire.Parcel{Tag: tag, Piece: m.messageOf(plan.Advert.Label).piece(i, spoilt)}})
-			}
-		}
-		return packets
-	})
-}
-
-func asksForStripe(stripe uint8) lie {
-	return aboutPlan(fmt.Sprintf("asks for stripe %d", stripe), func(_ *member, _ *wire.Plan, tag wire.Tag) []packet {
-		return []packet{{frame: wire.Frame{Kind: wire.Ask, Tag: tag, Stripe: stripe}}}
-	})
-}

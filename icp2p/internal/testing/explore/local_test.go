@@ -46,13 +46,14 @@ type locals struct {
 	ids     [maxMembers]map[fingerprint]int32
 	results map[stimulus]*result
 	runs    int
+	seen    sights
 	// lastPath has a state rebuilt by the last path to it that was found, and not
 	// by the first. Unless fingerprints miss something, that changes nothing.
 	lastPath bool
 }
 
 func newLocals(s *script) *locals {
-	ls := &locals{script: s, network: newNetwork(), scanner: newScanner(), results: map[stimulus]*result{}}
+	ls := &locals{script: s, network: newNetwork(s.lossy), scanner: newScanner(), results: map[stimulus]*result{}}
 	for _, m := range s.messages {
 		ls.scanner.own[&m.Body[0]] = true
 	}
@@ -64,7 +65,7 @@ func newLocals(s *script) *locals {
 
 // enter checks a member's state, and returns its number.
 func (ls *locals) enter(m *member, by *path) int32 {
-	key, bodyBytes := ls.scanner.scan(m)
+	key, found := ls.scanner.scan(m)
 	id, known := ls.ids[m.self][key]
 	if known {
 		if ls.lastPath {
@@ -73,7 +74,10 @@ func (ls *locals) enter(m *member, by *path) int32 {
 		return id
 	}
 	m.checkPool()
-	m.checkMemory(bodyBytes)
+	if m.ordered {
+		m.checkOrder()
+	}
+	m.checkMemory(found)
 	id, options := int32(len(ls.all)), m.options()
 	ls.ids[m.self][key] = id
 	ls.all = append(ls.all, &local{m.summary(), m.self, by, options, make([]*result, len(options))})
@@ -128,6 +132,9 @@ func (ls *locals) run(l *local, e event) (r *result) {
 		if m.links[s.to].villain == nil {
 			r.sent = append(r.sent, posting{s.to, ls.packetID(s.packet)})
 		}
+	}
+	for _, it := range m.seen {
+		ls.seen.add(it, true)
 	}
 	r.local = ls.enter(m, &path{e, l.path})
 	return r

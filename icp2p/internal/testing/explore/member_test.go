@@ -3,6 +3,7 @@ package explore
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p/internal/engine"
@@ -13,8 +14,10 @@ import (
 
 const (
 	// At this rate, in bytes a second, relays pay for the smallest body that may take them.
-	uplinkRate = 100_000
-	roundTrip  = 50 * time.Millisecond
+	uplinkRate = 200_000
+	roundTrip  = 20 * time.Millisecond
+	// No congestion window gets in the way.
+	windowBytes = 1 << 20
 )
 
 // A member is an honest node: the engine that ships, and the work that its hooks
@@ -25,7 +28,7 @@ type member struct {
 	now     slots.Time
 	engine  *engine.Engine
 	links   [maxMembers]*link
-	plan    *relay.PendingPlan // being hashed
+	plan    *relay.PendingPlan // being coded
 	asked   bool               // there may be questions for the bouncer
 	answers []engine.Answer    // that it has yet to return
 
@@ -45,6 +48,7 @@ type stage struct {
 	self   int
 	limits wire.Limits
 	sent   []sending
+	seen   sights // on the way to this state
 }
 
 type sending struct {
@@ -64,11 +68,12 @@ func (h holding) isFor(peer int) bool { return h.to>>peer&1 != 0 }
 
 // A link is what outlasts the connections to one peer.
 type link struct {
-	villain  *villain `fingerprint:"-"`
-	peer     int
-	conn     *connection // nil while it is down
-	joins    []join
-	receipts [maxMessages]receipt
+	villain   *villain `fingerprint:"-"`
+	peer      int
+	conn      *connection // nil while it is down
+	joins     []join
+	receipts  [maxMessages]receipt
+	takenUpTo int // the index after that of the last message taken, in an ordered case
 }
 
 type connection struct {
@@ -76,9 +81,18 @@ type connection struct {
 	streams []*stream  // that are being read
 	told    uint8      // a bit for each slot that the peer has heard of
 	plan    *wire.Plan // the last that the peer has sent
+	// sentPlan is the last that a Byzantine peer has been sent.
+	sentPlan *wire.Plan
+	// table is the latest that the peer has said of each slot, in the cases with relays.
+	table [maxSlots]slotNews
 
 	// The hooks set these. A writer that is not woken sends nothing.
 	hasUpdates, hasRuns, hasParcels bool
+}
+
+type slotNews struct {
+	version uint64
+	label   byte // zero if the slot is empty
 }
 
 func newMember(s *script, self int) *member {
@@ -90,20 +104,31 @@ func newMember(s *script, self int) *member {
 // boot starts with the validated pool that was on disk. The links to honest
 // peers are down.
 func (m *member) boot() {
-	hooks := engine.Hooks{PoolChanged: func() {}, Hash: func(plan *relay.PendingPlan) { m.plan = plan }}
+	hooks := engine.Hooks{PoolChanged: func() {}, Code: func(plan *relay.PendingPlan) { m.plan = plan }}
 	if m.doubts != "" {
 		hooks.Questions = func() { m.asked = true }
 	}
 	old := m.engine
 	m.engine = engine.New(engine.Config{
-		Self: keyOf(m.self), Send: m.limits, Accept: m.limits, PerSender: m.perSender,
-		Relays: m.relays, UplinkRate: func() float64 { return uplinkRate },
+		Self: keyOf(m.self), Send: m.limits, Accept: m.limits, PerSender: m.perSender, Ordered: m.ordered, Run: uint64(m.crashes),
+		Receipts: m.receipts, Relays: m.relays, UplinkRate: func() float64 { return uplinkRate },
 	}, hooks)
 	m.plan, m.asked, m.answers = nil, false, nil
 	m.pass(0)
 	if old != nil {
-		for _, held := range slices.Backward(slices.Collect(old.Validated().All())) {
-			m.must(m.engine.Restore(held))
+		held := slices.Collect(old.Validated().All())
+		if !m.ordered { // An order must not rest on the disk's.
+			slices.Reverse(held)
+		}
+		for _, message := range held {
+			m.must(m.engine.Restore(message))
+		}
+		m.engine.Restored()
+	} else {
+		for _, name := range []byte(m.holds) {
+			held := m.messages[messageIndex(name)].Message
+			m.must(m.engine.Restore(&held))
+			m.ledger[messageIndex(name)] = holding{to: everybody, addition: 1}
 		}
 	}
 	for peer := range m.links {
@@ -132,13 +157,22 @@ func (m *member) timed() bool { return m.engine.Deadline() != engine.Never }
 func (m *member) connect(l *link, incarnation uint64) {
 	c := &connection{hasUpdates: true}
 	l.conn, c.Conn = c, m.engine.Connect(engine.Link{
-		Peer: keyOf(l.peer), Version: cmp.Or(m.version, wire.V4), Incarnation: incarnation, Offer: wire.Offer{Relays: m.relays},
+		Peer: keyOf(l.peer), Version: cmp.Or(m.version, wire.V5), Incarnation: incarnation, Relays: m.relays,
 		Updates: func() { c.hasUpdates = true },
-		Runs:    func(slots.Lane) { c.hasRuns = true },
-		Parcels: func() { c.hasParcels = true },
-		Join:    l.beginJoin,
-		Status:  func() (slots.Time, bool) { return roundTrip, true },
+		Runs:    func(slots.Lane) { c.hasRuns = l.villain == nil || !l.villain.takesNoRuns },
+		Parcels: func() { c.hasParcels = l.villain == nil || !l.villain.takesNoParcels },
+		Join:    func(t *slots.Transfer, rebuild func() ([]byte, error)) { m.beginRebuild(l, t, rebuild) },
+		Path:    func() relay.Path { return m.pathTo(l.peer) },
 	})
+}
+
+// pathTo never changes.
+func (s *script) pathTo(peer int) relay.Path {
+	p := relay.Path{RTT: roundTrip, WindowBytes: windowBytes, Answers: strings.IndexByte(s.away, memberNames[peer]) < 0}
+	if s.lossy {
+		p.Sent, p.Lost = 1000, 10
+	}
+	return p
 }
 
 func (m *member) disconnect(l *link) {

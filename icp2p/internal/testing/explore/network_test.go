@@ -12,19 +12,20 @@ type streamKind uint8
 
 const (
 	updateStream streamKind = iota // in order
-	parcelStream                   // in order
+	parcelStream                   // in order, unless the case is lossy
 	bodyStream                     // in any order, since each has a stream of its own
 	streamKinds
 )
 
-// A packet is a frame, a parcel, or the header or the reset of a body stream.
+// A packet is a frame, a plan, some shards, or the header or the reset of a body stream.
 type packet struct {
 	on       streamKind
 	frame    wire.Frame // the advert, in a header or a plan
 	part     wire.Span
-	parcel   wire.Parcel
+	plan     *wire.Plan
+	shards   []wire.Shard // that left one after another, with one tag and one Forward
 	reset    bool
-	spoilt   bool  // the pieces that follow are not the body's
+	spoilt   bool  // the shards, or the pieces that follow, are not the body's
 	addition uint8 // of its message; only the checks see it
 }
 
@@ -34,6 +35,8 @@ func (p *packet) resets(advert *wire.Frame) bool {
 
 // A network numbers the packets and the queues of packets that occur. Queue 0 is empty.
 type network struct {
+	parcelsOvertake bool
+
 	packets   []packet
 	packetIDs map[string]int32
 	queues    []queue
@@ -46,26 +49,37 @@ type queue struct {
 	after   []int32 // the queue that is left when each has arrived; filled in on use
 }
 
-func newNetwork() *network {
-	n := &network{packetIDs: map[string]int32{}, queueIDs: map[string]int32{}, pushed: map[[2]int32]int32{}}
+func newNetwork(parcelsOvertake bool) *network {
+	n := &network{parcelsOvertake: parcelsOvertake, packetIDs: map[string]int32{}, queueIDs: map[string]int32{}, pushed: map[[2]int32]int32{}}
 	n.queueID(nil)
 	return n
 }
 
 func (n *network) packetID(p packet) int32 {
 	key := fmt.Appendf(p.frame.Append(nil), "%d %v %t %d", p.on, p.part, p.reset, p.addition)
-	if p.on == parcelStream {
-		key = p.parcel.Append(key)
+	if p.plan != nil {
+		key = (&wire.Parcel{Plan: p.plan}).Append(key)
+	}
+	for _, shard := range p.shards {
+		key = (&wire.Parcel{Shard: shard}).Append(key)
 	}
 	id, known := n.packetIDs[string(key)]
 	if !known {
 		// As on a real wire, the receiver shares no memory with the sender.
 		p.frame.Body, p.frame.Spans = slices.Clone(p.frame.Body), slices.Clone(p.frame.Spans)
-		p.parcel.Piece.Bytes = slices.Clone(p.parcel.Piece.Bytes)
+		p.shards = slices.Clone(p.shards)
+		for i := range p.shards {
+			p.shards[i].Hash()
+		}
 		id, n.packets = int32(len(n.packets)), append(n.packets, p)
 		n.packetIDs[string(key)] = id
 	}
 	return id
+}
+
+func (n *network) inAnyOrder(packet int32) bool {
+	on := n.packets[packet].on
+	return on == bodyStream || on == parcelStream && n.parcelsOvertake
 }
 
 func (n *network) queueID(packets []int32) int32 {
@@ -82,7 +96,7 @@ func (n *network) push(queue, packet int32) int32 {
 	id, known := n.pushed[[2]int32{queue, packet}]
 	if !known {
 		packets := append(slices.Clone(n.queues[queue].packets), packet)
-		if n.packets[packet].on == bodyStream {
+		if n.inAnyOrder(packet) {
 			slices.Sort(packets)
 		}
 		id = n.queueID(packets)
@@ -94,7 +108,7 @@ func (n *network) push(queue, packet int32) int32 {
 // arrivals returns the packets that may arrive next, and the queue that each leaves.
 func (n *network) arrivals(id int32) (packets, after []int32) {
 	packets, after = n.queues[id].packets, n.queues[id].after
-	for i := len(after); i < len(packets) && (i == 0 || n.packets[packets[0]].on == bodyStream); i++ {
+	for i := len(after); i < len(packets) && (i == 0 || n.inAnyOrder(packets[0])); i++ {
 		// A reset that overtakes the header of its stream takes that with it.
 		arrived := &n.packets[packets[i]]
 		rest := slices.DeleteFunc(slices.Delete(slices.Clone(packets), i, i+1), func(p int32) bool { return arrived.resets(&n.packets[p].frame) })

@@ -1,6 +1,7 @@
 package explore
 
 import (
+	"reflect"
 	"slices"
 	"strings"
 
@@ -22,7 +23,7 @@ type stream struct {
 // A join is a body that is being checked outside the lock.
 type join struct {
 	transfer *slots.Transfer
-	message  int
+	size     int
 	valid    bool
 	late     bool // its connection has ended
 
@@ -44,6 +45,12 @@ func (m *member) receive(l *link, p packet) {
 	if f.Label != nil && !p.reset {
 		m.note(l, &p)
 	}
+	if m.relays {
+		m.seeArrival(l, &p)
+	}
+	if m.relays && !p.reset {
+		c.noteSlot(f)
+	}
 	var err error
 	switch {
 	case p.reset:
@@ -59,11 +66,15 @@ func (m *member) receive(l *link, p packet) {
 		if s.transfer != nil {
 			c.streams = append(c.streams, s)
 		}
-	case p.on == parcelStream:
-		if p.parcel.Plan != nil {
-			c.plan = p.parcel.Plan
+	case p.plan != nil:
+		c.plan = p.plan
+		err = c.ReceiveParcel(&wire.Parcel{Plan: p.plan})
+	case p.shards != nil:
+		for i := 0; i < len(p.shards) && err == nil; i++ {
+			parcel := wire.Parcel{Shard: p.shards[i]}
+			parcel.Shard.Bytes = slices.Clone(parcel.Shard.Bytes) // One that comes twice takes memory twice.
+			err = c.ReceiveParcel(&parcel)
 		}
-		err = c.ReceiveParcel(&p.parcel)
 	default:
 		f.Spans = slices.Clone(f.Spans) // which the engine changes
 		err = c.Receive([]wire.Frame{*f}, []broadcast.ID{f.ID()})
@@ -81,12 +92,22 @@ func (m *member) note(l *link, p *packet) {
 	}
 }
 
+func (c *connection) noteSlot(f *wire.Frame) {
+	switch {
+	case f.Kind == wire.Delete && f.Version > c.table[f.Slot].version:
+		c.table[f.Slot] = slotNews{version: f.Version}
+	case f.Label != nil && f.Version > c.table[f.Slot].version:
+		c.table[f.Slot] = slotNews{f.Version, f.Label[0]}
+	}
+}
+
 func (m *member) punish(l *link, violation error, current bool) {
 	switch {
 	case violation == nil:
-	case l.villain == nil:
+	case l.villain == nil || l.villain.blameless:
 		m.fail("%s accuses an honest peer: " + violation.Error())
 	case current:
+		m.seen.add(accusation, true)
 		m.disconnect(l)
 	}
 }
@@ -94,6 +115,14 @@ func (m *member) punish(l *link, violation error, current bool) {
 func (s *stream) end(ok bool) {
 	s.transfer.End(nil, ok)
 	s.over = true
+}
+
+// readPieces reads one, or half of a body that is large enough for relays.
+func (m *member) readPieces(l *link, s *stream) {
+	m.readPiece(l, s)
+	for m.relays && !s.over && s.rest.First%(wire.Whole(coded).End/2) != 0 {
+		m.readPiece(l, s)
+	}
 }
 
 func (m *member) readPiece(l *link, s *stream) {
@@ -115,7 +144,16 @@ func (m *member) readPiece(l *link, s *stream) {
 
 func (l *link) beginJoin(t *slots.Transfer, all []wire.Piece, advert *wire.Frame) {
 	body, err := wire.Join(all, advert)
-	l.joins = append(l.joins, join{transfer: t, message: messageIndex(advert.Label[0]), valid: err == nil, body: body, err: err})
+	l.joins = append(l.joins, join{transfer: t, size: advert.Size, valid: err == nil, body: body, err: err})
+}
+
+func (m *member) beginRebuild(l *link, t *slots.Transfer, rebuild func() ([]byte, error)) {
+	body, err := rebuild()
+	m.seen.add(rebuilt, err == nil)
+	m.seen.add(falseBody, err != nil)
+	// The hook is not told which body this is, and one that is wrong is not returned.
+	size := reflect.ValueOf(t).Elem().FieldByName("claim").Elem().FieldByName("entry").Elem().FieldByName("size").Int()
+	l.joins = append(l.joins, join{transfer: t, size: int(size), valid: err == nil, body: body, err: err})
 }
 
 func (m *member) endJoin(l *link, i int) {
@@ -154,6 +192,9 @@ func (m *member) hearBouncer() {
 func (m *member) take() {
 	d, _ := m.engine.Take()
 	i, from := messageIndex(d.Label[0]), m.links[memberIndex(d.From[0])]
+	if m.ordered {
+		from.takenUpTo = i + 1
+	}
 	for _, l := range m.links {
 		switch {
 		case l == from && m.redelivers:

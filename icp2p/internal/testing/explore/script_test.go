@@ -17,12 +17,13 @@ const (
 	messageNames = "uvw"
 	maxMembers   = len(memberNames)
 	maxMessages  = len(messageNames)
+	maxSlots     = 2
 )
 
 // A script is one case: who is there, and all that each may do.
 type script struct {
 	name     string
-	version  wire.Version // of every connection; zero is V4
+	version  wire.Version // of every connection; zero is V5
 	slots    int
 	bytes    int64               // of a table; zero is room for all messages
 	messages []*message          // in the order of their names
@@ -30,10 +31,18 @@ type script struct {
 	honest   map[byte]*client    // by name
 	liars    map[string]*villain // by link: "ZB" is what Z may send to B
 
-	cuts   int  // of links between honest members
-	waits  bool // any member may at any time wait until all its timeouts have passed
-	pauses int  // how often each may wait just long enough to give up on a relay
-	relays bool
+	cuts   int    // of links between honest members
+	safe   string // a link that is never cut, where another is like it
+	waits  bool   // any member may at any time wait until all its timeouts have passed
+	pauses int    // how often each may wait just long enough to miss a relay's shards
+
+	ordered  bool // see order_test.go
+	receipts bool // are sent, and must in the end tell each sender all; they multiply the states
+
+	relays  bool
+	away    string // these members do not answer, so they get no shards to pass on
+	lossy   bool   // packets have been lost, so parcels overtake each other
+	reaches sights // what must happen somewhere in the case
 
 	// These leave out interleavings, where relays would make them too many.
 	prompt  bool // every writer runs as soon as it has work
@@ -47,6 +56,7 @@ type script struct {
 // A client is what an honest member's application may do.
 type client struct {
 	calls     [][]call // at any time, one of the next list
+	holds     string   // these messages are on disk, and the case begins with its restart
 	crashes   int
 	takes     bool // messages out of its pool
 	perSender bool
@@ -58,6 +68,9 @@ type villain struct {
 	lies  []lie // at any time, any of these
 	tells int   // how many in all
 	slow  bool  // it may leave what it is sent unread, which otherwise leaves at once
+
+	takesNoRuns, takesNoParcels bool // so that they wait for ever
+	blameless                   bool // an honest member might send all that it does
 }
 
 // A call is one edit of the validated pool.
@@ -108,6 +121,16 @@ func (m *message) piece(index uint32, spoilt bool) wire.Piece {
 func messageIndex(name byte) int     { return strings.IndexByte(messageNames, name) }
 func memberIndex(name byte) int      { return strings.IndexByte(memberNames, name) }
 func keyOf(member int) broadcast.Key { return broadcast.Key{memberNames[member]} }
+
+func senderOf(tag wire.Tag) int { return memberIndex(tag.Sender()[0]) }
+
+// taggedMessage returns the message that a tag's plan is for.
+func (s *script) taggedMessage(tag wire.Tag) int {
+	return slices.IndexFunc(s.messages, func(m *message) bool {
+		plan := wire.Plan{Advert: wire.Frame{Digest: m.Digest}}
+		return plan.Salt(keyOf(senderOf(tag))) == wire.Salt(tag[:])
+	})
+}
 
 func (s *script) messageOf(label []byte) *message { return s.messages[messageIndex(label[0])] }
 

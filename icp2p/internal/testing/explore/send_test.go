@@ -14,7 +14,7 @@ func (m *member) call(c call) {
 	edit, after := slots.Edit{Resend: c.resend}, m.ledger
 	for _, name := range []byte(c.abort) {
 		i := messageIndex(name)
-		edit.Abort, after[i].to = append(edit.Abort, m.messages[i].ID), 0
+		edit.Abort, after[i].to = append(edit.Abort, m.idOf(i)), 0
 	}
 	audience, keys := everybody, []broadcast.Key(nil)
 	if c.to != "" {
@@ -74,16 +74,31 @@ func (m *member) writeRun(l *link) {
 	}
 }
 
-func (m *member) writeParcel(l *link) {
-	p := packet{on: parcelStream}
-	l.conn.hasParcels = l.conn.NextParcel(&p.parcel)
-	if !l.conn.hasParcels {
-		return
+// writeParcels writes up to the next plan, or else all the shards that are ready. One at a
+// time, the two dozen of even the smallest body would make too many states.
+func (m *member) writeParcels(l *link) {
+	var last *packet
+	for {
+		var parcel wire.Parcel
+		l.conn.hasParcels = l.conn.NextParcel(&parcel)
+		if !l.conn.hasParcels {
+			return
+		}
+		if plan := parcel.Plan; plan != nil {
+			if l.villain != nil && l.villain.tells > 0 {
+				l.conn.sentPlan = plan
+			}
+			m.send(l, packet{on: parcelStream, frame: plan.Advert, plan: plan})
+			return
+		}
+		shard := parcel.Shard
+		m.checkShard(l, &shard)
+		if last == nil || last.shards[0].Tag != shard.Tag || last.shards[0].Forward != shard.Forward {
+			m.send(l, packet{on: parcelStream})
+			last = &m.sent[len(m.sent)-1].packet
+		}
+		last.shards = append(last.shards, shard)
 	}
-	if p.parcel.Plan != nil {
-		p.frame = p.parcel.Plan.Advert
-	}
-	m.send(l, p)
 }
 
 func (m *member) send(l *link, p packet) {

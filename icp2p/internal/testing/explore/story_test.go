@@ -50,7 +50,7 @@ func (x *search) narrate(s state, by step) (line string) {
 var phrases = map[action]string{
 	writeUpdates: "%c writes its updates for %c",
 	writeRun:     "%c opens a body stream to %c",
-	writeParcel:  "%c writes its next parcel for %c",
+	writeParcels: "%c writes parcels for %c",
 	endJoin:      "%c has checked a body from %c against its digest",
 	breakStream:  "%c sees a body stream from %c break",
 	connect:      "%c and %c connect",
@@ -64,6 +64,7 @@ var phrases = map[action]string{
 	wait:         "%[1]c waits until its timeouts have passed",
 	idle:         "%[1]c is idle for a long time",
 	take:         "%[1]c's client takes a message",
+	takeInOrder:  "%[1]c's client takes the next message",
 	crash:        "%[1]c crashes and restarts",
 }
 
@@ -79,9 +80,12 @@ func (m *member) describe(e event, packets []packet) string {
 	case readPiece, readLiarsPiece:
 		s := l.conn.streams[e.which]
 		if s.rest.First == s.rest.End {
-			return fmt.Sprintf("%c reads from %c: the end of a stream of %s", self, peer, s.advert.Label)
+			return fmt.Sprintf("%c reads from %c: the end of a stream of %.1s", self, peer, s.advert.Label)
 		}
-		return fmt.Sprintf("%c reads from %c: piece %d of %s", self, peer, s.rest.First, s.advert.Label)
+		if m.relays {
+			return fmt.Sprintf("%c reads from %c: half of %.1s, from piece %d", self, peer, s.advert.Label, s.rest.First)
+		}
+		return fmt.Sprintf("%c reads from %c: piece %d of %.1s", self, peer, s.rest.First, s.advert.Label)
 	default:
 		return fmt.Sprintf(phrases[e.action], self, peer)
 	}
@@ -109,37 +113,60 @@ func (p *packet) String() string {
 	}
 	switch {
 	case p.reset:
-		return fmt.Sprintf("the reset of the stream of %s (%s)", f.Label, at)
+		return fmt.Sprintf("the reset of the stream of %.1s (%s)", f.Label, at)
 	case p.on == bodyStream:
 		pieces := (&wire.Header{Advert: *f, Part: p.part}).Pieces()
-		return fmt.Sprintf("a stream of pieces %d to %d of %s (%s)", pieces.First, pieces.End-1, f.Label, at)
-	case p.parcel.Plan != nil:
-		relays := ""
-		for _, s := range p.parcel.Plan.Stripes {
-			relays += string(s.Relay[:1])
-		}
-		return fmt.Sprintf("a plan for %s through %s (%s)", f.Label, relays, at)
-	case p.on == parcelStream:
-		return fmt.Sprintf("piece %d of a plan", p.parcel.Piece.Index)
+		return fmt.Sprintf("a stream of pieces %d to %d of %.1s (%s)", pieces.First, pieces.End-1, f.Label, at)
+	case p.plan != nil:
+		return fmt.Sprintf("a plan %s %.1s (%s)", map[bool]string{false: "for", true: "that pushes"}[p.plan.Push], f.Label, at)
+	case p.shards != nil:
+		return p.describeShards()
 	}
 	switch f.Kind {
 	case wire.Advert:
-		return fmt.Sprintf("Advert %s (%s)", f.Label, at)
+		return fmt.Sprintf("Advert %.1s (%s)", f.Label, at)
 	case wire.Push:
-		return fmt.Sprintf("Push %s (%s)", f.Label, at)
+		return fmt.Sprintf("Push %.1s (%s)", f.Label, at)
 	case wire.Delete:
 		return fmt.Sprintf("Delete (%s)", at)
+	case wire.Order:
+		return fmt.Sprintf("Order (%s)", at)
+	case wire.Passed:
+		return fmt.Sprintf("Passed %d", f.Version)
 	case wire.Want:
 		return fmt.Sprintf("Want (%s)", at)
 	case wire.Need:
 		return fmt.Sprintf("Need %v (%s)", f.Spans, at)
-	case wire.Ask:
-		return fmt.Sprintf("Ask for stripe %d", f.Stripe)
-	case wire.Stop:
-		return fmt.Sprintf("Stop stripe %d", f.Stripe)
+	case wire.Receipts:
+		return fmt.Sprintf("Receipts %+v", slices.Collect(f.Receipts()))
 	case wire.Synced:
 		return "Synced"
+	case wire.Ask, wire.Stop:
+		return fmt.Sprintf("%s (plan %s)", relayFrames[f.Kind], shortName(f.Tag))
+	case wire.Have:
+		return fmt.Sprintf("Have %x (plan %s)", f.Body, shortName(f.Tag))
+	case wire.Spare:
+		return fmt.Sprintf("Spare %d KiB/s, after %d ms", f.Size, f.Slot)
 	default:
 		return fmt.Sprintf("a frame of kind %d", f.Kind)
 	}
+}
+
+var relayFrames = map[wire.Kind]string{wire.Ask: "Ask", wire.Stop: "Stop"}
+
+func shortName(tag wire.Tag) string { return fmt.Sprintf("%c-%x", tag.Sender()[0], tag[len(tag)-2:]) }
+
+func (p *packet) describeShards() string {
+	var positions []int
+	for _, shard := range p.shards {
+		positions = append(positions, shard.Position)
+	}
+	text := fmt.Sprintf("shards %v (plan %s)", positions, shortName(p.shards[0].Tag))
+	if p.shards[0].Forward {
+		text += ", to pass on"
+	}
+	if p.spoilt {
+		text += ", with wrong bytes"
+	}
+	return text
 }

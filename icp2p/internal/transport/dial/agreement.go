@@ -23,11 +23,11 @@ type agreement struct {
 func (p *Peer) setLacking(lacking bool) {
 	switch d := p.policy; {
 	case lacking && p.agreement == nil:
-		p.agreement = &agreement{began: d.now, due: d.now.Add(time.Duration(d.lacking) * knockSpacing)}
-		d.lacking++
+		p.agreement = &agreement{began: d.now, due: d.now.Add(time.Duration(p.crowd.lacking) * knockSpacing)}
+		p.crowd.lacking++
 	case !lacking && p.agreement != nil:
 		p.agreement = nil
-		d.lacking--
+		p.crowd.lacking--
 	}
 }
 
@@ -60,12 +60,12 @@ func (p *Peer) seekConsent() (time.Duration, *window) {
 		p.knock()
 	}
 	var wanted *window
-	switch round := stuckDial * time.Duration(d.lacking) / blindDials; {
+	switch round := stuckDial * time.Duration(p.crowd.lacking) / blindDials; {
 	case len(p.attempts) >= MaxAttempts:
 	case p.hasConsent() && g.attempt == nil: // Those who consent in vain must not fill it.
-		wanted = &d.agreed
+		wanted = &p.crowd.agreed
 	case p.hasConsent() || p.since(g.began) >= dialInterval/2 && p.since(p.pace.last) >= round:
-		wanted = &d.blind
+		wanted = &p.crowd.blind
 	}
 	return g.due.Sub(d.now), wanted
 }
@@ -83,9 +83,10 @@ func (p *Peer) knock() {
 		g.due = d.now.Add(dialInterval / eagerKnocks)
 		return
 	}
+	p.sought()
 	g.knocked, g.due = d.now, d.now.Add(time.Duration(d.jitter()*float64(min(interval, dialInterval))))
 	k := Knock{kind: ask, token: p.token, echo: g.echo}
-	if d.lacking <= maxHandshakes && !p.hasConsent() {
+	if p.crowd.lacking <= maxHandshakes && !p.hasConsent() {
 		k.kind = invite
 	}
 	p.do(SendKnock{Knock: k, To: g.target, Unanswered: min(p.since(g.began), p.since(g.heard)) >= stuckDial})
@@ -118,7 +119,7 @@ func (p *Peer) hearKnock(s Situation, k Knock, from netip.AddrPort) {
 	case k.IsAnswer():
 		p.takeConsent(k, from)
 	case p.hasConsent(): // The next knock tells the peer.
-	case k.kind == invite && p.pace.met && p.policy.lacking <= maxHandshakes:
+	case k.kind == invite && p.pace.met && p.crowd.lacking <= maxHandshakes:
 		p.dialAtOnce(from)
 	default:
 		p.yield(k)
@@ -135,7 +136,7 @@ func (p *Peer) takeConsent(k Knock, from netip.AddrPort) {
 	if p.addresses.Has(from) {
 		g.target = from
 	}
-	if k.kind == welcome && d.lacking <= maxHandshakes {
+	if k.kind == welcome && p.crowd.lacking <= maxHandshakes {
 		p.dialAtOnce(g.target)
 		return
 	}

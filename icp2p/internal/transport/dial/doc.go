@@ -16,4 +16,10 @@
 // A node that returns must not wait for all that. If it lacks no more peers
 // than a window can hold, it invites them. Those that have lost it dial at once,
 // and it dials at once those that have yet to notice.
+//
+// A peer without an address is awaited, and never lacking. Followers are dialled
+// by the same rules as members, but are counted apart, and less and less often.
+//
+// Knocks are not authenticated. Somebody who forges them, but cannot read the traffic,
+// can put off a node's dials for 3 s in every 6, or add one dial a second to a member.
 package dial

@@ -9,6 +9,10 @@ const (
 	// maxDialInterval, lest the dials fill a thin link.
 	dialInterval    = time.Second
 	maxDialInterval = time.Minute
+	// A backoff is one backoffShare of the time that tries have been in vain, up
+	// to maxBackoff. 500 followers then make about 20 tries a second.
+	backoffShare = 4
+	maxBackoff   = 30 * time.Second
 	// pollInterval is how soon a dial that something holds up is considered again.
 	pollInterval = dialInterval / 4
 	// stuckDial is how long a dial may hear nothing before it is said to have

@@ -39,6 +39,9 @@ func (p *Peer) dialIfDue(s Situation) (time.Duration, *window) {
 	if wait := p.untilDue(); wait > 0 {
 		return wait, nil
 	}
+	if wait := p.backoff.until.Sub(p.policy.now); wait > 0 && !p.hasConsent() {
+		return wait, nil
+	}
 	pending := s.Pending && !p.hasConsent() // or else the peer has given it up
 	if moving || !p.pace.met && pending && min(p.since(p.pace.last), p.sinceLastKnock()) < maxDialPause {
 		return pollInterval, nil
@@ -46,7 +49,7 @@ func (p *Peer) dialIfDue(s Situation) (time.Duration, *window) {
 	if wait := p.leftToPeer(); wait > 0 {
 		return wait, nil
 	}
-	if p.policy.lacking > fewPeers {
+	if p.crowd.lacking > fewPeers {
 		return p.seekConsent()
 	}
 	if len(p.attempts) >= MaxAttempts {
@@ -66,6 +69,7 @@ func (p *Peer) dial(target netip.AddrPort, choices int) *Attempt {
 	a := &Attempt{Target: target, began: p.policy.now}
 	p.attempts = append(p.attempts, a)
 	p.pace.last, p.pace.share = a.began, p.policy.jitter()/float64(min(choices, 2))
+	p.sought()
 	p.do(Start{a})
 	return a
 }

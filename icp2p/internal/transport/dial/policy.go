@@ -14,22 +14,28 @@ type Policy struct {
 	key    broadcast.Key
 	random func() uint64
 
-	lacking int // peers
-	// agreed bounds the dials to which a peer has consented, and blind the others.
-	agreed, blind window
+	members, followers crowd
 
 	now     time.Time // of the event at hand
 	actions []Action  // that it has led to
 }
 
+// A crowd is the peers that compete for dials. Followers are one of their own, so
+// that they never change how members are dialled.
+type crowd struct {
+	lacking int // peers
+	// agreed bounds the dials to which a peer has consented, and blind the others.
+	agreed, blind window
+}
+
 // New returns the policy of the node with this key. Others must not be able to
 // predict what random returns.
 func New(key broadcast.Key, random func() uint64) *Policy {
-	return &Policy{
-		key: key, random: random,
+	empty := crowd{
 		agreed: window{least: leastHandshakes, size: firstHandshakes, most: maxHandshakes},
 		blind:  window{least: blindDials, size: blindDials, most: blindDials},
 	}
+	return &Policy{key: key, random: random, members: empty, followers: empty}
 }
 
 // Addresses are those of one peer. Their methods must not wait for anything.
@@ -51,17 +57,25 @@ type Situation struct {
 	Pending, Greeting bool
 	// Explained says that the user has been told why there is no link.
 	Explained bool
+	// Awaited says that the peer has no address, and has to dial this node.
+	Awaited bool
+	// Follower says that the peer is this node's follower. It does not change.
+	Follower bool
 }
+
+func (s Situation) lacking() bool { return !s.Connected && !s.Awaited }
 
 // A Peer is the part of a policy that concerns one other member.
 type Peer struct {
 	policy    *Policy
+	crowd     *crowd
 	key       broadcast.Key
 	addresses Addresses
 	token     uint64 // see Knock
 	winsTies  bool   // true at one end of each pair, and for about half of a node's peers
 
 	pace      pace
+	backoff   backoff
 	attempts  []*Attempt // oldest first
 	agreement *agreement // nil unless the peer is lacking
 	waitsFor  *window
@@ -71,22 +85,26 @@ type Peer struct {
 	lookingUp bool
 }
 
-// Add returns a new peer, which is lacking.
-func (d *Policy) Add(now time.Time, key broadcast.Key, addresses Addresses) *Peer {
+// Add returns a new peer.
+func (d *Policy) Add(now time.Time, key broadcast.Key, addresses Addresses, s Situation) *Peer {
 	d.now = now
 	lower, odd := bytes.Compare(d.key[:], key[:]) < 0, (d.key[len(key)-1]^key[len(key)-1])&1 == 1
 	p := &Peer{policy: d, key: key, addresses: addresses, token: d.random(), winsTies: lower != odd}
-	p.setLacking(true)
+	p.crowd = &d.members
+	if s.Follower {
+		p.crowd = &d.followers
+	}
+	p.setLacking(s.lacking())
 	return p
 }
 
 // Step returns what is to be done now, and when to call it again at the latest.
-// That time is zero while the peer is connected. Call it also after Add, Knocked,
-// Succeeded and Linked, and whenever s.Connected changes.
+// That time is zero while the peer is connected or awaited. Call it also after Add,
+// Knocked, Succeeded and Linked, and whenever s.Connected or s.Awaited changes.
 func (p *Peer) Step(now time.Time, s Situation) (actions []Action, deadline time.Time) {
 	p.policy.now, p.woken = now, false
-	p.setLacking(!s.Connected)
-	if s.Connected {
+	p.setLacking(s.lacking())
+	if !s.lacking() {
 		p.cancelAll()
 		p.waitFor(nil)
 		return p.policy.finish(), time.Time{}
@@ -138,7 +156,10 @@ func (p *Peer) Succeeded(now time.Time) []Action {
 }
 
 // Linked says that there is a new link, with this shortest round trip.
-func (p *Peer) Linked(rtt time.Duration) { p.pace.met, p.pace.rtt, p.pace.slowFailures = true, rtt, 0 }
+func (p *Peer) Linked(rtt time.Duration) {
+	p.pace.met, p.pace.rtt, p.pace.slowFailures = true, rtt, 0
+	p.backoff.until = time.Time{}
+}
 
 // LookedUp says that a [LookUp] is over.
 func (p *Peer) LookedUp() { p.lookingUp = false }
@@ -149,8 +170,10 @@ func (p *Peer) since(t time.Time) time.Duration { return p.policy.now.Sub(t) }
 
 // finish ends an event.
 func (d *Policy) finish() []Action {
-	d.agreed.wake()
-	d.blind.wake()
+	for _, c := range []*crowd{&d.members, &d.followers} {
+		c.agreed.wake()
+		c.blind.wake()
+	}
 	actions := d.actions
 	d.actions = nil
 	return actions

@@ -23,7 +23,7 @@ func (s *sim) timeToConnect() time.Duration {
 
 func (v *view) canConnect() bool {
 	a, b := v.kind, v.far.kind
-	return v.far.views != nil && a != vain && b != vain && (a != hidden || b != hidden)
+	return v.far.views != nil && a != vain && b != vain && (!v.behindNAT() || !v.far.behindNAT())
 }
 
 func (v *view) checkInTime() {
@@ -57,8 +57,9 @@ func (v *view) checkLinked(h *handshake) {
 }
 
 func (v *view) checkDial(a *Attempt) {
+	v.require(v.far.kind != unlisted, "%d dials %d, which has no address", v.index, v.far.index)
 	v.require(v.link == nil && len(v.dials) < 4, "%d dials %d beside a link, or beside %d dials", v.index, v.far.index, len(v.dials))
-	if a.place == &v.policy.agreed {
+	if a.place == &v.policy.members.agreed {
 		v.require(!v.agreed, "%d lets %d have a second place among the agreed dials", v.index, v.far.index)
 		v.agreed = true
 	}
@@ -82,6 +83,7 @@ func (v *view) checkDial(a *Attempt) {
 }
 
 func (v *view) checkKnock() {
+	v.require(v.far.kind != unlisted, "%d knocks at %d, which has no address", v.index, v.far.index)
 	least := 800 * time.Millisecond
 	if v.met {
 		least /= 4
@@ -107,12 +109,12 @@ func (n *node) checkWindows() {
 			}
 		}
 		waiting[v.peer.waitsFor]++
-		if v.link == nil {
+		if v.link == nil && v.far.kind != unlisted {
 			lacking++
 		}
 	}
-	n.require(n.policy.lacking == lacking, "%d counts %d peers as lacking, and lacks %d", n.index, n.policy.lacking, lacking)
-	for w, most := range map[*window]int{&n.policy.agreed: 64, &n.policy.blind: 4} {
+	n.require(n.policy.members.lacking == lacking, "%d counts %d peers as lacking, and lacks %d", n.index, n.policy.members.lacking, lacking)
+	for w, most := range map[*window]int{&n.policy.members.agreed: 64, &n.policy.members.blind: 4} {
 		n.require(w.taken == taken[w] && w.taken <= w.size && w.size <= most, "%d has %d dials in a window of %d, with %d places taken", n.index, taken[w], w.size, w.taken)
 		n.require(len(w.line) == waiting[w] && len(w.admitted()) == 0, "%d has %d peers in a line of %d, and room for %d", n.index, waiting[w], len(w.line), len(w.admitted()))
 	}

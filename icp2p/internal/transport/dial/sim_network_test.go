@@ -28,11 +28,13 @@ func addressOf(host int, port uint16) netip.AddrPort {
 func hostOf(at netip.AddrPort) int { return int(at.Addr().As4()[3]) }
 
 func (n *node) address() netip.AddrPort {
-	if n.kind == hidden {
+	if n.behindNAT() {
 		return addressOf(n.index, natPort)
 	}
 	return addressOf(n.index, listedPort)
 }
+
+func (n *node) behindNAT() bool { return n.kind == hidden || n.kind == unlisted }
 
 func (s *sim) faulty() bool { return s.rough && s.now.Before(s.settled) }
 

@@ -11,12 +11,13 @@ import (
 type kind int
 
 const (
-	plain  kind = iota
-	absent      // never starts
-	old         // of a release that neither sends nor answers knocks
-	named       // listed by a name with two addresses, of which one is dead
-	hidden      // behind a NAT, and so not where it is listed
-	vain        // knocks and consents, but none of its handshakes gets through
+	plain    kind = iota
+	absent        // never starts
+	old           // of a release that neither sends nor answers knocks
+	named         // listed by a name with two addresses, of which one is dead
+	hidden        // behind a NAT, and so not where it is listed
+	unlisted      // behind a NAT, and listed without an address
+	vain          // knocks and consents, but none of its handshakes gets through
 )
 
 // A node is a member, and what package transport does around its policy.
@@ -78,7 +79,7 @@ func (n *node) start() {
 			n.policy = New(n.key, n.random.Uint64)
 		}
 		v := &view{node: n, far: far, dials: map[*Attempt]*handshake{}, accepted: map[*handshake]time.Time{}}
-		v.peer, n.views[i] = n.policy.Add(n.now, far.key, v), v
+		v.peer, n.views[i] = n.policy.Add(n.now, far.key, v, v.situation()), v
 	}
 	for _, i := range n.random.Perm(len(n.views)) {
 		if v := n.views[i]; v != nil {
@@ -100,6 +101,7 @@ func (n *node) stop() {
 
 func (v *view) situation() Situation {
 	s := Situation{Connected: v.link != nil, Pending: v.greeting != nil, Explained: true}
+	s.Awaited = v.far.kind == unlisted
 	s.Greeting = v.greeting != nil && v.now.Sub(v.greeting.finished) < StepTime(2*v.oneWay)
 	for _, heard := range v.accepted {
 		s.Pending = s.Pending || v.now.Sub(heard) < HandshakeIdleTimeout
@@ -113,7 +115,7 @@ func (v *view) step() {
 	}
 	actions, deadline := v.peer.Step(v.now, v.situation())
 	v.do(actions, netip.AddrPort{})
-	v.require(deadline.IsZero() == (v.link != nil) && (deadline.IsZero() || deadline.After(v.now)), "%d has the deadline %v", v.index, deadline)
+	v.require(deadline.IsZero() == (v.link != nil || v.far.kind == unlisted) && (deadline.IsZero() || deadline.After(v.now)), "%d has the deadline %v", v.index, deadline)
 	if !deadline.IsZero() && !deadline.Equal(v.deadline) {
 		v.after(deadline.Sub(v.now), func() {
 			if v.deadline.Equal(deadline) {
@@ -179,7 +181,7 @@ func (v *view) isAt(at netip.AddrPort) bool { return v.Has(at) || v.met && at ==
 func (v *view) IsName() bool { return v.far.kind == named }
 
 func (v *view) Has(at netip.AddrPort) bool {
-	return (v.resolved || !v.IsName()) && at == addressOf(v.far.index, listedPort)
+	return v.far.kind != unlisted && (v.resolved || !v.IsName()) && at == addressOf(v.far.index, listedPort)
 }
 
 func (v *view) Next() (netip.AddrPort, int) {

@@ -81,7 +81,7 @@ func (s *sim) planFaults() {
 			continue
 		}
 		if s.chance(odd) {
-			n.kind = pick(s, old, named, hidden, hidden, vain)
+			n.kind = pick(s, old, named, hidden, hidden, unlisted, vain)
 		}
 		if s.chance(0.2) {
 			begin, end := s.period()

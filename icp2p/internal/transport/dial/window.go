@@ -33,7 +33,7 @@ func (w *window) wake() {
 // jitter of its knocks makes a shuffle. Consents arrive in much the same order at
 // every node of a group that starts, and all would dial the same peers at once.
 func (p *Peer) waitFor(w *window) {
-	if w == p.waitsFor && (w != &p.policy.agreed || p.admitted()) {
+	if w == p.waitsFor && (w != &p.crowd.agreed || p.admitted()) {
 		return
 	}
 	if old := p.waitsFor; old != nil {

@@ -24,7 +24,9 @@ type packet struct {
 }
 
 func (h *blackHole) sent(number qlog.PacketNumber, size int) {
-	if size >= largePacketBytes && len(h.inFlight) < maxWatchedPackets {
+	// A wide window must leave room in the sample for the rounds after it.
+	n := len(h.inFlight)
+	if size >= largePacketBytes && (n < maxWatchedPackets/2 || n < maxWatchedPackets && h.inFlight[n-1].round < h.round) {
 		h.inFlight = append(h.inFlight, packet{number, size, h.round})
 	}
 }

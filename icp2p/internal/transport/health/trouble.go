@@ -9,7 +9,7 @@ import (
 var (
 	errSilent = errors.New("the peer has fallen silent")
 	errDeaf   = errors.New("the peer sends, but acknowledges nothing: the path to it drops all packets, or the large ones")
-	errNarrow = errors.New("the path to the peer drops large packets and carries small ones: its MTU has shrunk")
+	ErrNarrow = errors.New("the path to the peer drops large packets and carries small ones: its MTU has shrunk")
 )
 
 // A finding is what check makes of a connection.
@@ -35,7 +35,7 @@ func (m *Monitor) check(now time.Time, rtt time.Duration) finding {
 	case unheard >= patience:
 		m.trouble = errSilent
 	case m.hole.found():
-		m.trouble = errNarrow
+		m.trouble = ErrNarrow
 	case unacked >= max(patience, deafFactor*overdue):
 		m.trouble = errDeaf
 	}

@@ -38,7 +38,7 @@ func (in *incoming) find(id quic.StreamID) *backlog {
 	if b == nil && id > in.accepted {
 		b = &backlog{id: id}
 		in.streams[id] = b
-		in.charge(b, streamBytes)
+		in.charge(b, StreamBytes)
 	}
 	return b
 }

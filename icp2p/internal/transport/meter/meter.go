@@ -5,6 +5,7 @@
 // frame however short, and a reset returns a stream's credit while its data
 // stays. So a Meter is shown every packet, charges for what quic-go keeps of
 // it, and takes the charge back once that is read or acknowledged.
+// A [Reserve] bounds the sum of many meters.
 package meter
 
 import (
@@ -26,13 +27,31 @@ const (
 	copiedFrameBytes = 96 // beside its data
 	// entryBytes is a frame's place in its stream's map, which never shrinks.
 	entryBytes = 160
-	// streamBytes is a stream of either direction, without data.
-	streamBytes = 1536
+	// StreamBytes is a stream of either direction, without data.
+	StreamBytes = 1536
 	// A frame in flight pins a buffer, and may be the last to pin its stream.
 	sentFrameBytes    = 2560
 	controlFrameBytes = 128
 	sentPacketBytes   = 160
+	// recordBytes is quic-go's record of a packet in flight. listBytes is its place in
+	// the lists of quic-go, of the uplink and of this package, which never shrink.
+	recordBytes = 128
+	listBytes   = 192
+	// readerBytes is the goroutine that reads a stream, with the frame at hand.
+	readerBytes = 16 << 10
 )
+
+// fullFrameBytes is the least that a full packet carries.
+const fullFrameBytes = 1150
+
+// Unread returns the charge for so many bytes that have come in full packets.
+func Unread(bytes int) int { return bytes / fullFrameBytes * (pooledFrameBytes + entryBytes) }
+
+// Flight adds to the charge for frames in flight that for their packets' records.
+func Flight(charge int) int { return charge + charge/sentFrameBytes*recordBytes }
+
+// Lists returns what stays charged once there has been such a charge for frames in flight.
+func Lists(charge int) int { return charge / sentFrameBytes * listBytes }
 
 // A frame that issues or retires a connection ID makes quic-go keep something
 // for three round trips, whose length the peer decides. Honest peers send a few
@@ -75,12 +94,27 @@ func (m *Meter) Allow(bytes int) {
 }
 
 // Last says that the connection is here to stay. Until then, each packet that it
-// sends is charged for good. From then on, the caller allows for the record of
-// 25,000 packets itself, and only their frames are charged, while in flight.
-func (m *Meter) Last() {
+// sends is charged for good. From then on it is charged while in flight, and writes
+// wait while the charge for that is flightBytes or more.
+func (m *Meter) Last(flightBytes int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.lasting = true
+	m.lasting, m.out.limit = true, flightBytes
+}
+
+// LimitFlight replaces the flightBytes of Last.
+func (m *Meter) LimitFlight(bytes int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.out.limit = bytes
+	m.out.makeRoom()
+}
+
+// InFlight returns the charge for the frames that are in flight, or wait to be sent again.
+func (m *Meter) InFlight() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.out.inFlight + m.out.lost.total()
 }
 
 // Held returns the estimate, in bytes.

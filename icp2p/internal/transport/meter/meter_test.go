@@ -37,19 +37,20 @@ func TestWhatIsSentIsChargedUntilItIsGone(t *testing.T) {
 		"a lost frame waits to be sent again":    {events{sent(0, data(0)), lost(0), acked(0, 0)}, sentFrameBytes},
 		"and may have been split":                {events{sent(0, data(0)), lost(0), sent(1, data(0)), acked(1, 1)}, sentFrameBytes / 2},
 		"until new data leaves":                  {events{sent(0, data(0)), lost(0), sent(1, data(0)), sent(2, data(1000)), acked(1, 2)}, 0},
+		"a loss ends the packets before it":      {events{sent(0, data(0)), sent(1, data(1000)), lost(1), sent(2, data(2000)), acked(2, 2)}, 0},
 		"a new path loses everything":            {events{sent(0, data(0)), newPath, acked(0, 0)}, sentFrameBytes},
 		"lost control frames are counted off":    {events{sent(0, ping, ping), lost(0), sent(1, ping), acked(1, 1)}, controlFrameBytes},
 		"quic-go forgets a very old packet":      {events{sent(0, data(0)), sent(trackedPackets + 1)}, 0},
 	} {
 		m := New(1 << 20)
-		m.Last()
+		m.Last(1 << 20)
 		m.out.open[2] = 0
 		for _, event := range c.events {
 			if err := m.Record(event); err != nil {
 				t.Fatal(err)
 			}
 		}
-		if got := m.Held() - openStreamBytes; got != c.want {
+		if got := m.Held() - openStreamBytes - m.out.records*listBytes - len(m.out.flights)*recordBytes; got != c.want {
 			t.Errorf("%s: %d bytes are charged, want %d", name, got, c.want)
 		}
 	}
@@ -70,17 +71,17 @@ func TestNewConnectionPaysForEveryAnswer(t *testing.T) {
 
 func TestStreamIsChargedWhileItsCancellationCannotLeave(t *testing.T) {
 	m := New(1 << 20)
-	m.Last()
+	m.Last(1 << 20)
 	reset := qlog.Frame{Frame: &qlog.ResetStreamFrame{StreamID: 2}}
 	_ = m.Record(qlog.PacketReceived{Frames: []qlog.Frame{data(1), reset}})
 	held := m.Held()
 	(&Stream{meter: m, backlog: m.in.streams[2]}).drop(nil)
 	_ = m.Record(sent(0, qlog.Frame{Frame: &qlog.AckFrame{}}))
-	if m.Held() != held || held < pooledFrameBytes {
+	if m.Held() != held+recordBytes+listBytes || held < pooledFrameBytes {
 		t.Errorf("a bare acknowledgement took the charge from %d to %d", held, m.Held())
 	}
 	_ = m.Record(sent(1, qlog.Frame{Frame: &qlog.StopSendingFrame{}}))
-	if m.Held() != controlFrameBytes {
+	if m.Held() != controlFrameBytes+2*(recordBytes+listBytes) {
 		t.Errorf("%d bytes are left", m.Held())
 	}
 }
@@ -88,7 +89,7 @@ func TestStreamIsChargedWhileItsCancellationCannotLeave(t *testing.T) {
 // BenchmarkPacketEachWay is what the meter adds to a full packet, at both ends.
 func BenchmarkPacketEachWay(b *testing.B) {
 	m := New(1 << 20)
-	m.Last()
+	m.Last(1 << 20)
 	m.out.open[2] = 0
 	reader, frame, ack := &Stream{meter: m, backlog: m.in.find(2)}, &qlog.StreamFrame{StreamID: 2, Length: 1200}, make([]qlog.AckRange, 1)
 	frames, acks := []qlog.Frame{{Frame: frame}}, []qlog.Frame{{Frame: &qlog.AckFrame{AckRanges: ack}}}

@@ -18,7 +18,7 @@ const (
 // openStreamBytes is a stream whose end has yet to leave, with the frame that a
 // write may leave queued. A peer that grants streams but no room on them can
 // make such streams pile up.
-const openStreamBytes = streamBytes + pooledFrameBytes
+const openStreamBytes = StreamBytes + pooledFrameBytes
 
 // outgoing is the account of what this end sends.
 type outgoing struct {
@@ -26,6 +26,11 @@ type outgoing struct {
 	flights  []flight                // by rising number
 	inFlight int
 	lost     charge // what waits to be sent again
+	records  int    // the most flights that there have been
+
+	limit           int               // of inFlight, for writers
+	lastData, acked qlog.PacketNumber // the last packet of a stream, and the highest that has arrived
+	room            chan struct{}     // nil unless a writer waits
 }
 
 // A charge keeps apart the two kinds of frame, which quic-go queues apart.
@@ -38,16 +43,13 @@ type flight struct {
 	charge
 }
 
-// Opened charges for a stream of this end, before anything is written to it.
-func (m *Meter) Opened(stream *quic.SendStream) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.out.open[stream.StreamID()] = 0
+func (out *outgoing) held() int {
+	return len(out.open)*openStreamBytes + out.inFlight + out.lost.total() + len(out.flights)*recordBytes + out.records*listBytes
 }
 
-func (out *outgoing) held() int {
-	return len(out.open)*openStreamBytes + out.inFlight + out.lost.total()
-}
+// full reports whether writers must wait. They do only while an acknowledgement is
+// due, since inFlight may include packets that a probe has given up on.
+func (out *outgoing) full() bool { return out.inFlight >= out.limit && out.lastData > out.acked }
 
 // price returns what a packet that leaves holds, and takes back what its frames
 // were charged while they waited.
@@ -67,7 +69,7 @@ func (out *outgoing) price(frames []qlog.Frame) (packet flight) {
 				delete(out.open, frame.StreamID)
 			}
 		case *qlog.ResetStreamFrame:
-			packet.control += streamBytes
+			packet.control += StreamBytes
 			delete(out.open, frame.StreamID)
 		default:
 			packet.control += controlFrameBytes
@@ -83,9 +85,11 @@ func (out *outgoing) launch(packet flight) {
 		out.inFlight -= out.flights[0].total()
 		out.flights = out.flights[1:]
 	}
-	if packet.total() > 0 {
-		out.flights = append(out.flights, packet)
-		out.inFlight += packet.total()
+	out.flights = append(out.flights, packet)
+	out.inFlight += packet.total()
+	out.records = max(out.records, len(out.flights))
+	if packet.data > 0 {
+		out.lastData = packet.number
 	}
 }
 
@@ -97,7 +101,7 @@ func (out *outgoing) search(number qlog.PacketNumber) (int, bool) {
 func (out *outgoing) acknowledge(ack *qlog.AckFrame) {
 	kept, _ := out.search(ack.LargestAcked() + 1)
 	for _, f := range slices.Backward(out.flights[:kept]) {
-		if f.total() == 0 || ack.AcksPacket(f.number) {
+		if ack.AcksPacket(f.number) {
 			out.inFlight -= f.total()
 		} else {
 			kept--
@@ -109,23 +113,32 @@ func (out *outgoing) acknowledge(ack *qlog.AckFrame) {
 	} else {
 		out.flights = out.flights[kept:]
 	}
+	out.acked = max(out.acked, ack.LargestAcked())
+	out.makeRoom()
 }
 
+func (out *outgoing) makeRoom() {
+	if out.room != nil && !out.full() {
+		close(out.room)
+		out.room = nil
+	}
+}
+
+// lose takes the earlier packets too. quic-go has given up on them by now, but has no
+// event for one that was a bare acknowledgement, or that a probe has replaced.
 func (out *outgoing) lose(number qlog.PacketNumber) {
-	if i, found := out.search(number); found {
-		out.requeue(&out.flights[i])
-	}
+	count, _ := out.search(number + 1)
+	out.requeue(count)
 }
 
-func (out *outgoing) loseAll() {
-	for i := range out.flights {
-		out.requeue(&out.flights[i])
-	}
-}
+func (out *outgoing) loseAll() { out.requeue(len(out.flights)) }
 
-func (out *outgoing) requeue(f *flight) {
-	out.inFlight -= f.total()
-	out.lost.data += f.data
-	out.lost.control += f.control
-	f.charge = charge{}
+// requeue has the frames of the oldest flights wait to be sent again.
+func (out *outgoing) requeue(count int) {
+	for _, f := range out.flights[:count] {
+		out.inFlight -= f.total()
+		out.lost.data += f.data
+		out.lost.control += f.control
+	}
+	out.flights = out.flights[count:]
 }

@@ -17,13 +17,23 @@ type Stream struct {
 }
 
 // Accepted takes over a stream. Call it for each, in the order of their arrival.
+// Its reader is charged for until it calls Release.
 func (m *Meter) Accepted(stream *quic.ReceiveStream) *Stream {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := &Stream{meter: m, backlog: m.in.find(stream.StreamID())}
 	m.in.accepted = stream.StreamID()
+	m.in.held += readerBytes
 	s.quic.Store(stream)
 	return s
+}
+
+// Release says that the goroutine which reads the stream has ended. That may be long
+// after the stream has, whose credit lets the peer start another.
+func (s *Stream) Release() {
+	s.meter.mu.Lock()
+	defer s.meter.mu.Unlock()
+	s.meter.in.held -= readerBytes
 }
 
 // Read gives up on the stream at its first error.

@@ -15,6 +15,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"reflect"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -26,6 +27,7 @@ type Setup struct {
 	Key     ed25519.PrivateKey
 	Members []icp2p.Member
 	Clients []icp2p.ClientConfig
+	Uplink  int64 // in bytes a second, or zero
 }
 
 // Client is the name of the client that commands act on.
@@ -69,7 +71,7 @@ type State struct {
 	Connected   int
 	Unvalidated map[string]icp2p.Key // each label's sender
 	Rejections  []string             // the reasons that have occurred
-	Relayed     bool                 // it has passed on a stripe
+	Relayed     bool                 // it has passed on part of another member's body
 }
 
 // Main obeys commands until its input ends. Any error ends the process.
@@ -97,10 +99,15 @@ func run(in *gob.Decoder, out *gob.Encoder) error {
 		return err
 	}
 	d := driver{metrics: prometheus.NewRegistry(), intact: map[icp2p.ID]bool{}}
-	d.node, err = icp2p.Start(icp2p.Config{
+	config := icp2p.Config{
 		Key: setup.Key, Members: setup.Members, Clients: setup.Clients, Conn: conn, Metrics: d.metrics,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug})),
-	})
+	}
+	// The first release has no such field.
+	if uplink := reflect.ValueOf(&config).Elem().FieldByName("UplinkBytesPerSecond"); uplink.IsValid() {
+		uplink.SetInt(setup.Uplink)
+	}
+	d.node, err = icp2p.Start(config)
 	if err != nil {
 		return err
 	}
