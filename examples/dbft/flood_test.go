@@ -36,7 +36,7 @@ func TestAFloodingMemberStopsNothing(t *testing.T) {
 				took := c.reach(blocks, test.limit, allBut(traitor)...)
 				flooded, sent := c.Sent(traitor), c.sendings(func(s sending) bool { return s.Signer == 0 })
 				t.Logf("%d blocks took %v under %d kB of flood; replica 0 sent %d payloads", blocks, took, flooded/1000, len(sent))
-				if flooded < 10*c.Sent(0, 1) {
+				if flooded < 1_000_000 {
 					t.Errorf("the traitor sent only %d bytes", flooded)
 				}
 				if len(sent) > 12*blocks {
@@ -66,6 +66,7 @@ func floodSigned(ctx context.Context, c *chain, config icp2p.Config) error {
 		Limits:  icp2p.Limits{Slots: poolSlots, MessageBytes: maxPayloadBytes},
 		Bouncer: func(icp2p.Advert) bool { return false },
 	}}
+	config.NoProbe = true // All that it sends is to be flood.
 	node, err := icp2p.Start(config)
 	if err != nil {
 		return err

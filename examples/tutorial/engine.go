@@ -18,11 +18,12 @@ const blockTime = time.Second
 
 // An Engine is one member's part in the chain. Its first member leads.
 type Engine struct {
-	key     ed25519.PrivateKey
-	members []icp2p.Member
-	ledger  Ledger
-	node    *icp2p.Node
-	client  *icp2p.Client
+	key       ed25519.PrivateKey
+	members   []icp2p.Member
+	followers []icp2p.Key
+	ledger    Ledger
+	node      *icp2p.Node
+	client    *icp2p.Client
 
 	// Of the height after the ledger's:
 	proposal []byte

@@ -88,6 +88,32 @@ func TestMemberCatchesUp(t *testing.T) {
 	})
 }
 
+func TestFollowerKeepsUpWhileOneOfItsFeedersIsDown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, copied := &chain{dir: t.TempDir()}, new(ledger)
+		group := icp2ptest.New(t, 5)
+		for i := range 4 {
+			group.Run(i, func(ctx context.Context, config icp2p.Config) error {
+				rpcKey := config.Members[4].Key
+				config.Members = config.Members[:4]
+				config.Members = append(config.Members, icp2p.Member{Key: rpcKey, Follower: true})
+				return c.member(i)(ctx, config)
+			})
+		}
+		group.Run(4, func(ctx context.Context, config icp2p.Config) error {
+			validators := config.Members[:4]
+			config.Members = validators[2:]
+			return tutorial.Follow(ctx, config, validators, copied)
+		})
+		time.Sleep(3 * time.Second)
+		group.Crash(3)
+		time.Sleep(9*time.Second + 900*time.Millisecond)
+		if copied.Height() != 12 {
+			t.Errorf("the follower has %d of the leader's %d blocks, want 12", copied.Height(), c.ledgers[0].Height())
+		}
+	})
+}
+
 func TestHastyLeaderFillsNoPool(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := &chain{dir: t.TempDir()}
@@ -108,7 +134,7 @@ func TestHastyLeaderFillsNoPool(t *testing.T) {
 			time.Sleep(20 * time.Millisecond)
 		}
 		if height := c.ledgers[1].Height(); height != 80 {
-			t.Errorf("a follower has %d blocks", height)
+			t.Errorf("member 1 has %d blocks", height)
 		}
 	})
 }

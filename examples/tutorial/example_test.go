@@ -2,9 +2,12 @@ package tutorial_test
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"log"
 	"log/slog"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -16,13 +19,14 @@ import (
 var members []icp2p.Member
 
 func Example_config() {
-	key, err := icp2p.LoadKey("node.pem") // written once, with GenerateKey and SaveKey
-	if err != nil {
+	key, keyErr := icp2p.LoadKey("node.pem")
+	members, listErr := icp2p.LoadMembers("members.txt") // this node included
+	if err := errors.Join(keyErr, listErr); err != nil {
 		log.Fatal(err)
 	}
 	config := icp2p.Config{
 		Key:     key,
-		Members: members, // the key and host:port of each, this node's included
+		Members: members,
 		Logger:  slog.Default(),
 		Metrics: prometheus.DefaultRegisterer,
 	}
@@ -63,6 +67,24 @@ func Example_addressed() {
 	id, err := client.Broadcast(icp2p.Message{Body: share, To: []icp2p.Key{leader}})
 	fmt.Println(id == icp2p.IDOf(icp2p.Message{Body: share}), err)
 	// Output: true <nil>
+}
+
+func Example_lifetime() {
+	node := alone()
+	defer node.Close()
+	client, transaction := node.Client("c"), []byte("a transaction")
+	id, err := client.Broadcast(icp2p.Message{Body: transaction, Lifetime: time.Minute})
+	fmt.Println(id == icp2p.IDOf(icp2p.Message{Body: transaction}), err)
+	// Output: true <nil>
+}
+
+func Example_shutdown() {
+	node := alone()
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	err := node.Shutdown(ctx) // says who lacks what, if anybody does
+	fmt.Println(err)
+	// Output: <nil>
 }
 
 func Example_rotation() {

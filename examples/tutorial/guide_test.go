@@ -4,11 +4,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
 
-func TestGuidesCodeIsCompiled(t *testing.T) {
+func TestManualsCodeIsCompiled(t *testing.T) {
 	// words leaves out the indentation.
 	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
 	read := func(path string) string {
@@ -19,13 +20,14 @@ func TestGuidesCodeIsCompiled(t *testing.T) {
 		return string(text)
 	}
 	files, _ := filepath.Glob("*.go") // the pattern is well formed
-	code := words(read("../../icp2p/example_test.go"))
-	for _, file := range files {
+	code := ""
+	for _, file := range append(files, "../../icp2p/example_test.go") {
 		code += words(read(file))
 	}
-	for _, page := range []string{"library.md", "reference.md"} {
-		blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(read("../../docs/"+page), -1)
-		if len(blocks) == 0 {
+	pages, _ := filepath.Glob("../../docs/*.md")
+	for _, page := range append(pages, "../../README.md") {
+		blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(read(page), -1)
+		if len(blocks) == 0 && slices.Contains([]string{"README.md", "library.md", "reference.md"}, filepath.Base(page)) {
 			t.Errorf("%s has no code", page)
 		}
 		for _, block := range blocks {

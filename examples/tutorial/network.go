@@ -17,7 +17,14 @@ const (
 // Start starts an engine on a config that has the member's Key and the Members.
 // The caller must then call Run.
 func Start(config icp2p.Config, poolPath string, ledger Ledger) (*Engine, error) {
-	e := &Engine{key: config.Key, members: config.Members, ledger: ledger, votes: map[icp2p.Key][]byte{}}
+	e := &Engine{key: config.Key, ledger: ledger, votes: map[icp2p.Key][]byte{}}
+	for _, m := range config.Members {
+		if m.Follower {
+			e.followers = append(e.followers, m.Key)
+		} else {
+			e.members = append(e.members, m)
+		}
+	}
 	config.Clients = []icp2p.ClientConfig{{
 		Name:      "chain/1",
 		PerSender: true,
@@ -26,6 +33,7 @@ func Start(config icp2p.Config, poolPath string, ledger Ledger) (*Engine, error)
 		Requests:  &icp2p.Requests{Handler: e.serve, RequestBytes: 8, AnswerBytes: 2 << 20},
 		Limits:    icp2p.Limits{Slots: 64, Bytes: 32 << 20, MessageBytes: 1 << 20},
 	}}
+	config.Clients = append(config.Clients, blocks)
 	node, err := icp2p.Start(config)
 	if err != nil {
 		return nil, err
@@ -78,6 +86,7 @@ func (e *Engine) commit(block Block) error {
 	return errors.Join(
 		e.client.Apply(icp2p.Changes{AbortIf: behindBy(0), AbortAfter: 10 * time.Second}),
 		e.client.Apply(icp2p.Changes{AbortIf: behindBy(30)}),
+		e.passOn(block),
 	)
 }
 
