@@ -1,8 +1,3 @@
-// Package analysis turns the journals of runs into checks, statistics, figures
-// and a report. It reads folders and runs nothing, so everything can be redone
-// without repeating an experiment.
-//
-// docs/output.md describes what it writes, and docs/method.md its rules.
 package analysis
 
 import (

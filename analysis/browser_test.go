@@ -85,6 +85,6 @@ func TestReportInABrowser(t *testing.T) {
 	var got [2]layout
 	fixture.Check(t, json.Unmarshal(found[1], &got))
 	for i, width := range []int{360, 1280} {
-		equal(t, "layout", got[i], layout{Width: width, Figures: 4 + 2 + 5, FirstSection: "claims", Verdict: "not testable"})
+		equal(t, "layout", got[i], layout{Width: width, Figures: 2 + 4 + 2 + 5, FirstSection: "paper", Verdict: "not testable"})
 	}
 }

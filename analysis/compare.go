@@ -28,5 +28,5 @@ func (c Comparison) Err() error { return errorOf(c.changes.Failures) }
 // WriteTable writes the comparison as plain text.
 func (c Comparison) WriteTable(w io.Writer) error { return c.changes.WriteText(w) }
 
-// MarshalJSON writes the comparison as docs/commands.md describes it.
+// MarshalJSON writes the comparison as package compare describes it.
 func (c Comparison) MarshalJSON() ([]byte, error) { return json.Marshal(c.changes) }

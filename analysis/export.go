@@ -19,7 +19,7 @@ var exportColumns = []string{
 }
 
 // Export is Analyze, and also writes a row of CSV for each message and each of
-// its honest receivers. docs/output.md describes the columns.
+// its honest receivers. The package comment describes the columns.
 func Export(ctx context.Context, w io.Writer, dirs ...string) (*Results, error) {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)

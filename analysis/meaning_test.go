@@ -87,8 +87,9 @@ func TestCatchingUpIsToldByClass(t *testing.T) {
 	fixture.Run{Spec: blocksAndVotes(t, crashOfNode1), Delay: lateBlocks, Recovery: 100 * ms}.Write(t, out)
 	results := analyze(t, out)
 	fixture.Check(t, results.Write(out))
-	mentions(t, read(t, out, "figures", "small.catch-up.csv"), `"blocks, icp2p: caught up in 2.00 s"`)
-	mentions(t, read(t, out, "figures", "small.catch-up.csv"), `"votes, icp2p: caught up in 100 ms"`)
+	mentions(t, read(t, out, "figures", "small.catch-up.csv"), `"blocks, icp2p",icp2p,`)
+	mentions(t, read(t, out, "figures", "small.catch-up.svg"), "blocks, icp2p: caught up in 2.00 s")
+	mentions(t, read(t, out, "figures", "small.catch-up.svg"), "votes, icp2p: caught up in 100 ms")
 }
 
 func TestAVerdictIsOnThePapersMessagesAlone(t *testing.T) {

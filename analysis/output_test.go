@@ -86,7 +86,7 @@ func TestOutputFolder(t *testing.T) {
 			mentions(t, read(t, path+".csv"), "gossipsub*")
 		}
 		mentions(t, read(t, out, "figures", "small.latency.csv"), "deliveries (%),88.88889,")
-		mentions(t, read(t, out, "figures", "small.catch-up.csv"), "gossipsub*: never caught up,gossipsub*,time (s),15,messages missing,12,")
+		mentions(t, read(t, out, "figures", "small.catch-up.csv"), "\ngossipsub,gossipsub,time (s),15,messages missing,12,,gossipsub*,real\n")
 		mentions(t, read(t, out, "figures", "small.missing.csv"), "fault ends,time (s),7,")
 	})
 

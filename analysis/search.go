@@ -7,5 +7,5 @@ import "github.com/slotcast/slotcast/analysis/internal/search"
 // out. Analyze gives the result for a folder in which the search was saved.
 type Search = search.Search
 
-// ParseSearch reads "KEY=LOW..HIGH while CONDITION", as docs/commands.md has it.
+// ParseSearch reads "KEY=LOW..HIGH while CONDITION", as docs/testbed.md has it.
 func ParseSearch(text string) (*Search, error) { return search.Parse(text) }

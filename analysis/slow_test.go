@@ -53,7 +53,7 @@ func TestLatencyIsBrokenDownBySenderSiteAndLink(t *testing.T) {
 	near(t, "the class's limit", results.Runs[0].Classes[0].Limit, 207)
 	mentions(t, table(t, results), "the worst p99 of blocks is 779 ms† from node 2 (site 0, 80Mbit/s up)")
 	mentions(t, read(t, out, journal.ReportFile), "<dt>Slowest</dt><dd><div>779 ms† from node 2 (site 0, 80Mbit/s up)</div></dd>")
-	mentions(t, read(t, out, "figures", "chain.senders-0.csv"), "y_margin95\n"+`,icp2p,"p99 (ms, logarithmic)",779,node,"node 2: site 0, 80Mbit/s up",`)
+	mentions(t, read(t, out, "figures", "chain.senders-0.csv"), "y_margin95,legend,time\n"+`,icp2p,"p99 (ms, logarithmic)",779,node,"node 2: site 0, 80Mbit/s up",`)
 	mentions(t, read(t, out, "figures", "chain.latency.csv"), "blocks,the links' limit,latency (ms),207,")
 }
 

@@ -68,7 +68,7 @@ func TestASweepsWordsStayTextAndAFailedPointIsAGap(t *testing.T) {
 	fixture.Check(t, xml.Unmarshal([]byte(svg), new(struct{})))
 	mentions(t, svg, "@&lt;b&gt;&amp;Ж")
 	mentions(t, read(t, out, "figures", "small-by-__script_.delivery.csv"),
-		",icp2p,'=<script>,'@<b>&Ж,delivered (%),100,\n,icp2p,'=<script>,'=1+1,delivered (%),,\n")
+		",icp2p,'=<script>,'@<b>&Ж,delivered (%),100,,icp2p,real\n,icp2p,'=<script>,'=1+1,delivered (%),,,icp2p,real\n")
 }
 
 func TestSweepsOfSeveralCommands(t *testing.T) {

@@ -15,7 +15,7 @@
 //
 // A variant in a scenario is another call of the function, with some of the
 // settings changed. Hand the function to testbed.Main to get a slotcast that
-// has the backend; docs/backends.md is the guide.
+// has the backend; docs/testbed.md is the guide.
 package backend
 
 import (
@@ -53,6 +53,12 @@ type Backend struct {
 	// Attacks are the kinds of attacker that Start can make. A scenario with any
 	// other kind is refused.
 	Attacks []string
+	// Prioritizes says that Start heeds [Env.Priorities]. Any other backend runs the
+	// same scenarios, and the report says that their priorities had no effect.
+	Prioritizes bool
+	// Feeds says that Start heeds [Env.Followers], and can start a follower. A scenario
+	// with followers is refused otherwise.
+	Feeds bool
 	// Habits tells the estimates of memory and CPU what the settings lead to.
 	Habits func() Habits
 
@@ -95,8 +101,15 @@ type Habits struct {
 type Env struct {
 	// Key is the node's identity, the same after a crash.
 	Key ed25519.PrivateKey
-	// Members is the whole group, this node included, in the scenario's order.
+	// Members is the whole group, this node included, in the scenario's order. On a
+	// follower it has only the member that it follows.
 	Members []broadcast.Member
+	// Follower says that this node is one. It broadcasts nothing.
+	Follower bool
+	// Followers are the nodes outside the group that this one feeds. It is asked to
+	// broadcast what it receives with them as [broadcast.Message.To], unless its
+	// Habits have IgnoresRelays.
+	Followers []broadcast.Member
 	// Conn is the node's UDP socket. All traffic must go through it, or it is
 	// neither delayed, cut nor counted. It stays the testbed's to close.
 	Conn net.PacketConn
@@ -114,7 +127,12 @@ type Env struct {
 	// is Durable and the scenario asks for persistence.
 	PoolPath string
 
-	// Attackers are the members that attack. They may never connect.
+	// Priorities are those of the workloads, each once and the highest first. Rank
+	// returns the index of the one with which a body is to be sent.
+	Priorities []int
+	Rank       func(body []byte) int
+
+	// Attackers are the members and followers that attack. They may never connect.
 	Attackers []broadcast.Key
 	// Attack is set if this node is one of them.
 	Attack *Attack
@@ -151,7 +169,7 @@ type Node struct {
 	Broadcaster broadcast.Broadcaster
 	// Attack runs from the start of production until ctx ends.
 	Attack func(ctx context.Context) error
-	// Ready waits until a broadcast would reach every honest member. Production
+	// Ready waits until a broadcast would reach every honest peer. Production
 	// starts once it has returned on all nodes.
 	Ready func(ctx context.Context) error
 

@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/slotcast/slotcast/gossipadapter"
@@ -21,7 +22,7 @@ func gossipSub(name string, profile gossipadapter.Profile) func() Backend {
 		s := profile.Settings()
 		rebroadcast := profile == gossipadapter.Tuned || profile == gossipadapter.Direct
 		return Backend{
-			Name: name, Family: "gossipsub", Attacks: []string{"flood"},
+			Name: name, Family: "gossipsub", Attacks: []string{"flood"}, Feeds: true,
 			Settings: append(gossipSubSettings(&s), Bool("rebroadcast", &rebroadcast)),
 			Check:    func() error { return s.Check() },
 			Carries: func(messageBytes int) error {
@@ -83,8 +84,9 @@ func gossipSubHabits(s gossipadapter.Settings, rebroadcast bool) Habits {
 }
 
 func startGossipSub(env Env, settings gossipadapter.Settings) (Node, error) {
+	// A follower is a subscriber like any other, with one connection.
 	config := gossipadapter.Config{
-		Key: env.Key, Members: env.Members, Conn: env.Conn, MaxMessageBytes: env.Limits.MessageBytes,
+		Key: env.Key, Members: slices.Concat(env.Members, env.Followers), Conn: env.Conn, MaxMessageBytes: env.Limits.MessageBytes,
 		Settings: &settings, Rejoin: env.Restarted,
 		// GossipSub's defence: junk is rejected, is not passed on, and costs score.
 		Valid: env.Valid, Scoring: env.Valid != nil,

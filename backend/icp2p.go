@@ -14,26 +14,33 @@ import (
 )
 
 const (
+	// clientName is that of the client with the highest priority, which attackers aim at.
 	clientName = "mock"
 	// connectPoll is how often a starting node looks at its connections.
 	connectPoll = 25 * time.Millisecond
 )
 
 var icp2ps = []func() Backend{
-	func() Backend { return abortable("icp2p", icp2pSettings{relays: true}) },
-	func() Backend { return abortable("icp2p-tuned", icp2pSettings{relays: true, knowsUplink: true}) },
+	func() Backend { return abortable("icp2p", icp2pSettings{relays: true, probes: true}) },
+	func() Backend {
+		return abortable("icp2p-tuned", icp2pSettings{relays: true, probes: true, knowsUplink: true})
+	},
 	func() Backend { return abortable("icp2p-direct", icp2pSettings{}) },
 }
 
-type icp2pSettings struct{ relays, knowsUplink bool }
+// followerLimits are what a follower may send. Only an attacker does.
+var followerLimits = icp2p.Limits{Slots: 64, Bytes: 64 << 10, MessageBytes: 16 << 10}
+
+type icp2pSettings struct{ relays, probes, knowsUplink bool }
 
 func abortable(name string, s icp2pSettings) Backend {
 	b := Backend{
-		Name:     name,
-		Family:   "icp2p",
-		Settings: []Setting{Bool("relays", &s.relays), Bool("knows_uplink", &s.knowsUplink)},
-		Promises: Promises{Delivery: true, Durable: true, Bounded: true},
-		Habits:   func() Habits { return Habits{Adverts: true} },
+		Name:        name,
+		Family:      "icp2p",
+		Settings:    []Setting{Bool("relays", &s.relays), Bool("knows_uplink", &s.knowsUplink), Bool("probes", &s.probes)},
+		Promises:    Promises{Delivery: true, Durable: true, Bounded: true},
+		Prioritizes: true, Feeds: true,
+		Habits: func() Habits { return Habits{Adverts: true} },
 		Start: func(env Env) (Node, error) {
 			if env.Attack != nil {
 				return startHostile(env), nil
@@ -58,11 +65,26 @@ func startHostile(env Env) Node {
 
 func (s icp2pSettings) config(env Env) icp2p.Config {
 	config := icp2p.Config{
-		Key: env.Key, Members: env.Members, Conn: env.Conn, Metrics: env.Metrics, NoRelays: !s.relays,
+		Key: env.Key, Members: slices.Clone(env.Members), Conn: env.Conn, Metrics: env.Metrics, NoRelays: !s.relays, NoProbe: !s.probes,
 		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})),
-		Clients: []icp2p.ClientConfig{{
-			Name: clientName, PoolPath: env.PoolPath, Limits: icp2p.Limits(env.Limits), Accept: icp2p.Limits(env.Accept),
-		}},
+	}
+	priorities := env.Priorities
+	if len(priorities) == 0 {
+		priorities = []int{0}
+	}
+	for rank, priority := range priorities {
+		config.Clients = append(config.Clients, icp2p.ClientConfig{
+			Name: ofRank(clientName, rank), Priority: priority, PoolPath: ofRank(env.PoolPath, rank),
+			Limits: icp2p.Limits(env.Limits), Accept: icp2p.Limits(env.Accept),
+		})
+	}
+	if env.Follower {
+		config.Clients[0].Limits = followerLimits
+	}
+	for _, follower := range env.Followers {
+		config.Members = append(config.Members, icp2p.Member{Key: follower.Key, Follower: true})
+		// As on a chain that takes transactions from them. A flood then gets in.
+		config.Clients[0].FollowerLimits = followerLimits
 	}
 	if s.knowsUplink {
 		config.UplinkBytesPerSecond = env.UplinkBytesPerSecond
@@ -79,7 +101,7 @@ func startICP2P(env Env, config icp2p.Config) (Node, error) {
 	if err != nil {
 		return Node{}, err
 	}
-	client := node.Client(clientName)
+	client := clientOf(node, config.Clients, env.Rank)
 	return Node{
 		Broadcaster: client, Restored: client.Validated(), MemoryBound: bound,
 		Ready: func(ctx context.Context) error { return connect(ctx, node, env) },
@@ -87,7 +109,7 @@ func startICP2P(env Env, config icp2p.Config) (Node, error) {
 	}, nil
 }
 
-// connect returns once all the honest members are connected.
+// connect returns once all the honest peers are connected.
 func connect(ctx context.Context, node *icp2p.Node, env Env) error {
 	absent := func(p icp2p.PeerStatus) bool { return !p.Connected && !slices.Contains(env.Attackers, p.Key) }
 	poll := time.NewTicker(connectPoll)

@@ -15,3 +15,14 @@ func TestOnlyTheTunedICP2PIsToldItsUplink(t *testing.T) {
 		}
 	}
 }
+
+func TestEachPriorityHasAClientAndAFileOfItsOwn(t *testing.T) {
+	clients := icp2pSettings{}.config(Env{Priorities: []int{3, -1}, PoolPath: "pool"}).Clients
+	if len(clients) != 2 {
+		t.Fatalf("there are %d clients", len(clients))
+	}
+	high, low := clients[0], clients[1]
+	if high.Name != clientName || high.PoolPath != "pool" || high.Priority != 3 || low.Priority != -1 || low.Name == high.Name || low.PoolPath != "pool-1" {
+		t.Errorf("the clients are %+v", clients)
+	}
+}

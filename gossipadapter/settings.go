@@ -27,6 +27,8 @@ type Settings struct {
 	// outbound_queue, validation_queue, subscription_buffer: how many messages
 	// may wait for each peer, for validation and for the client. With segments,
 	// the first two hold the segments of that many of the largest messages.
+	// Control messages take places in the first. The second is used only with
+	// signing, segments or [Config.Valid], or without forwarding.
 	OutboundQueue, ValidationQueue, SubscriptionBuffer int
 
 	// flood_publish: the author sends to every peer, not just to its mesh.
@@ -38,13 +40,16 @@ type Settings struct {
 	Signing bool
 	// message_id: what makes two messages the same one.
 	MessageID IDSource
-	// scoring: when peers are scored.
+	// scoring: when peers are scored. About ten rejected messages or segments
+	// then make a node ignore their sender.
 	Scoring ScoringMode
 	// idontwant_threshold: the size in bytes from which a node tells its mesh
-	// that it has a message already. 0 is never.
+	// that it has a message already, which does not stop a copy that is queued.
+	// 0 is never.
 	IDontWantThreshold int
 	// size_limit: the most bytes that a body and its envelope may have. 0 fits
-	// [Config.MaxMessageBytes].
+	// [Config.MaxMessageBytes], where the library's own 1 MiB would drop larger
+	// messages without an error.
 	SizeLimit int
 	// segment_size: the most bytes of a body that one published message
 	// carries. 0 publishes bodies whole.
@@ -60,6 +65,8 @@ type Settings struct {
 	RequestWindow int
 
 	// idle_timeout: how long a QUIC connection survives silence from its peer.
+	// The first unanswered keep-alive restarts the timer, so it can take up to
+	// half as long again.
 	IdleTimeout time.Duration
 	// redial: the period of the rounds in which lost peers are dialled. 0 dials
 	// at once and without end.

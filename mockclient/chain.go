@@ -21,6 +21,8 @@ type Rounds struct {
 	Votes          int
 	Size, VoteSize int
 	Push           bool
+	// Rank is as in a Send.
+	Rank int
 	// MinInterval is the least time from one round's block to the next's.
 	Timeout, MinInterval time.Duration
 	// TimeoutQuorum makes a node wait for a quorum of timeout votes before it gives
@@ -136,7 +138,9 @@ func (c *chain) Send(round uint64, phase rounds.Phase) {
 	if c.nextSeq >= config.MaxSeq {
 		return
 	}
-	m := outgoing{header: header{sender: config.Node, seq: c.nextSeq, at: c.out.now(), push: c.Push, ofRound: true, round: round, phase: phase}}
+	m := outgoing{header: header{
+		sender: config.Node, seq: c.nextSeq, at: c.out.now(), push: c.Push, rank: c.Rank, ofRound: true, round: round, phase: phase,
+	}}
 	c.nextSeq++
 	size := c.Size
 	if phase == rounds.Block {

@@ -11,6 +11,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -33,9 +34,11 @@ type Send struct {
 	Push bool
 	// Relay does for this message what Config.Relay does for all.
 	Relay bool
+	// Rank is from 0 to 31, and travels in the payload: see RankOf.
+	Rank int
 }
 
-// A Peer is a node of the group.
+// A Peer is a member or a follower.
 type Peer struct {
 	Key broadcast.Key
 	// Attacker marks a node whose junk is not journalled.
@@ -51,10 +54,16 @@ type Config struct {
 	// Restored, if set, yields what the backend kept from earlier incarnations.
 	Restored iter.Seq2[broadcast.ID, broadcast.Message]
 
-	// Group holds all nodes by index, and Node is this one's.
+	// Group holds all members by index, and Node is this one's. A follower's is
+	// beyond them.
 	Group []Peer
 	Node  int
-	Seed  uint64
+	// Followers are those that this node feeds. With PassOn it rebroadcasts to them
+	// what it receives, and aborts the copy when the message is obsolete.
+	Followers []Peer
+	PassOn    bool
+
+	Seed uint64
 	// Schedule returns a node's messages in order of time.
 	Schedule func(node int) iter.Seq[Send]
 	// Rounds is nil unless a closed loop runs beside the schedule.
@@ -93,7 +102,10 @@ type Client struct {
 	sender *outbox
 	relay  *outbox
 	relays chan outgoing
-	inbox  *inbox
+	// followers are the addressees of what is passed on, and copies is by sender.
+	followers []broadcast.Key
+	copies    []roundCopies
+	inbox     *inbox
 	// chain is nil without Rounds.
 	chain *chain
 	// owed sums up the node's own messages that must reach everyone.
@@ -113,12 +125,18 @@ func New(config Config) (*Client, error) {
 	c := &Client{
 		config: config, journal: writer, attackers: map[broadcast.Key]bool{},
 		inbox: newInbox(len(config.Group), config.MaxSeq), sent: make(chan struct{}), relays: make(chan outgoing, maxBatch),
+		copies: make([]roundCopies, len(config.Group)),
 	}
 	c.sender, c.relay = &outbox{client: c}, &outbox{client: c}
 	if config.Rounds != nil {
 		c.chain = newChain(c)
 	}
-	for _, peer := range config.Group {
+	if config.PassOn {
+		for _, peer := range config.Followers {
+			c.followers = append(c.followers, peer.Key)
+		}
+	}
+	for _, peer := range slices.Concat(config.Group, config.Followers) {
 		if peer.Attacker {
 			c.attackers[peer.Key] = true
 		}

@@ -92,6 +92,8 @@ func (o *outbox) send(batch []outgoing) error {
 		switch {
 		case m.accepted && m.abortAt > 0:
 			o.hold(m.class, held{abortAt: m.abortAt, id: m.id, seq: m.seq, own: own})
+		case m.accepted && m.ofRound:
+			c.copies[m.sender].add(m.round, m.id)
 		case m.accepted && own:
 			c.owed.add(m.sender, m.seq)
 		case !m.accepted && !own:

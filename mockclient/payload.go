@@ -29,6 +29,8 @@ const (
 	pushFlag  = 1
 	relayFlag = 2
 	roundFlag = 4
+	// The rank has the rest of the flags' byte.
+	rankShift = 3
 )
 
 var order = binary.LittleEndian
@@ -41,6 +43,7 @@ type header struct {
 	abortAt time.Duration
 	push    bool
 	relay   bool
+	rank    int
 
 	ofRound bool
 	round   uint64
@@ -50,7 +53,8 @@ type header struct {
 // Payload returns the body of a sender's message. It is a pure function of its
 // arguments, and all but the header is incompressible.
 func Payload(seed uint64, sender int, send Send) []byte {
-	return header{sender: sender, seq: send.Seq, at: send.At, abortAt: send.AbortAt, push: send.Push, relay: send.Relay}.payload(seed, send.Size)
+	h := header{sender: sender, seq: send.Seq, at: send.At, abortAt: send.AbortAt, push: send.Push, relay: send.Relay, rank: send.Rank}
+	return h.payload(seed, send.Size)
 }
 
 func (h header) payload(seed uint64, size int) []byte {
@@ -60,6 +64,7 @@ func (h header) payload(seed uint64, size int) []byte {
 	order.PutUint64(body[abortAt:], (uint64(h.abortAt)|h.round)&timeMask)
 	order.PutUint32(body[sizeAt:], uint32(len(body)))
 	order.PutUint16(body[senderAt:], uint16(h.sender))
+	body[flagsAt] = byte(h.rank << rankShift)
 	if h.push {
 		body[flagsAt] |= pushFlag
 	}
@@ -105,6 +110,7 @@ func readHeader(body []byte) (header, bool) {
 		abortAt: time.Duration(order.Uint64(body[abortAt:]) & timeMask),
 		push:    body[flagsAt]&pushFlag != 0,
 		relay:   body[flagsAt]&relayFlag != 0,
+		rank:    int(body[flagsAt] >> rankShift),
 	}
 	if body[flagsAt]&roundFlag != 0 {
 		h.ofRound, h.round, h.phase, h.abortAt = true, uint64(h.abortAt), rounds.Phase(body[phaseAt]), 0
@@ -115,6 +121,12 @@ func readHeader(body []byte) (header, bool) {
 // intact checks a body whose header could be read.
 func intact(seed uint64, body []byte) bool {
 	return order.Uint64(body[checksumAt:]) == xxh3.HashSeed(body[seqAt:], seed)
+}
+
+// RankOf returns the Rank with which a payload was sent, or 0 for any other body.
+func RankOf(body []byte) int {
+	h, _ := readHeader(body)
+	return h.rank
 }
 
 // WellFormed reports whether a body has the form of a payload, which an

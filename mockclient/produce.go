@@ -135,15 +135,9 @@ func (c *Client) forward(ctx context.Context) error {
 				batch = append(batch, <-c.relays)
 			}
 		}
-		now := out.now()
-		if err := out.abortUntil(now); err != nil {
+		live, err := out.liveCopies(batch)
+		if err != nil {
 			return err
-		}
-		live := batch[:0]
-		for _, m := range batch {
-			if m.abortAt == 0 || m.abortAt > now {
-				live = append(live, m)
-			}
 		}
 		if err := out.send(live); err != nil {
 			return err

@@ -58,9 +58,18 @@ func (c *Client) take(ctx context.Context, d broadcast.Delivery) error {
 		// Also one that an earlier incarnation had, which this one has not counted.
 		c.chain.hear(ctx, h)
 	}
-	if h.sender != c.config.Node && c.inbox.add(h) && relayed {
+	if h.sender == c.config.Node {
+		return nil
+	}
+	first := c.inbox.add(h)
+	m := outgoing{header: h, message: broadcast.Message{Body: d.Body, Label: d.Label, Push: h.push}}
+	if !relayed {
+		m.message.To = c.followers
+	}
+	// A feeder may have crashed before it passed an earlier arrival on.
+	if first && relayed || c.followers != nil {
 		select {
-		case c.relays <- outgoing{header: h, message: broadcast.Message{Body: d.Body, Label: d.Label, Push: h.push}}:
+		case c.relays <- m:
 		case <-ctx.Done():
 		}
 	}

@@ -118,9 +118,12 @@ func (c *Client) restore(past *history) (map[uint64]broadcast.ID, error) {
 				return nil, err
 			}
 		}
-		if (h.abortAt > 0 || h.ofRound) && mine {
+		switch {
+		case (h.abortAt > 0 || h.ofRound) && mine:
 			own[h.seq] = id
-		} else if h.abortAt > 0 {
+		case h.ofRound:
+			c.copies[h.sender].add(h.round, id)
+		case h.abortAt > 0:
 			copies = append(copies, held{abortAt: h.abortAt, id: id})
 		}
 	}

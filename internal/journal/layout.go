@@ -15,6 +15,7 @@ const (
 	SummaryFile  = "summary.json"
 	ReportFile   = "report.html"
 	FiguresDir   = "figures"
+	PaperDir     = "paper"
 	ScenarioFile = "scenario.toml"
 
 	runsDir       = "runs"

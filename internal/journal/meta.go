@@ -13,8 +13,9 @@ type Run struct {
 	Scenario string `json:"scenario"`
 	Backend  string `json:"backend"`
 	Seed     uint64 `json:"seed"`
-	Nodes    int    `json:"nodes"`
-	Runner   string `json:"runner"`
+	// Nodes counts the followers too.
+	Nodes  int    `json:"nodes"`
+	Runner string `json:"runner"`
 	// Shaper is the one that was used: never "auto" in an Instance.
 	Shaper string `json:"shaper"`
 	// Virtual says that all nodes shared one process, in virtual time. Such a run
@@ -35,6 +36,8 @@ type Traits struct {
 	// Family names the protocol, which several backends may share.
 	Family   string   `json:"family"`
 	Promises Promises `json:"promises"`
+	// Prioritizes says that the backend heeds the priorities of workloads.
+	Prioritizes bool `json:"prioritizes,omitempty"`
 	// Settings holds all of them, changed or not.
 	Settings []Setting `json:"settings,omitempty"`
 }

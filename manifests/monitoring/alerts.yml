@@ -1,4 +1,4 @@
-# Alerts for nodes that embed icp2p. docs/metrics.md says what to do about each.
+# Alerts for nodes that embed icp2p. docs/operating.md#alerts says what to do about each.
 # They need a scrape at least every 30 s.
 groups:
   - name: icp2p-pools

@@ -188,11 +188,11 @@ func TestEveryQueryFindsData(t *testing.T) {
 
 	p.checkRules(t)
 
-	manual := string(read(t, "../../docs/metrics.md"))
+	manual := string(read(t, "../../docs/operating.md"))
 	for _, s := range find("names", `count by (__name__) ({__name__=~"(icp2p|slotcast)_.+"})`) {
 		name := regexp.MustCompile(`_(bucket|sum|count)$`).ReplaceAllString(s.Metric["__name__"], "")
 		if !strings.Contains(manual, "`"+name+"`") {
-			t.Errorf("docs/metrics.md does not list %s", name)
+			t.Errorf("docs/operating.md does not list %s", name)
 		}
 	}
 	t.Logf("checked %d queries", queries)

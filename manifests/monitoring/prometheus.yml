@@ -1,4 +1,4 @@
-# Scrapes the nodes of `slotcast run --metrics`. See docs/metrics.md.
+# Scrapes the nodes of `slotcast run --metrics`. See docs/operating.md#metrics.
 global:
   scrape_interval: 1s
   scrape_timeout: 1s

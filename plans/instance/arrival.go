@@ -3,6 +3,7 @@ package instance
 import (
 	"fmt"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -25,10 +26,14 @@ type arrival struct {
 func checkBuilds(arrivals []arrival) error {
 	// A camp is the nodes whose builds are all the same as each other.
 	var camps [][]int
+	c := -1
 	for i, a := range arrivals {
-		c := slices.IndexFunc(camps, func(camp []int) bool {
-			return !slices.ContainsFunc(camp, func(other int) bool { return !a.Build.Same(arrivals[other].Build) })
-		})
+		// The search is slow in a large run, whose builds are nearly always equal.
+		if i == 0 || !reflect.DeepEqual(a.Build, arrivals[i-1].Build) {
+			c = slices.IndexFunc(camps, func(camp []int) bool {
+				return !slices.ContainsFunc(camp, func(other int) bool { return !a.Build.Same(arrivals[other].Build) })
+			})
+		}
 		if c < 0 {
 			c, camps = len(camps), append(camps, nil)
 		}

@@ -9,6 +9,12 @@
 //
 // The child is this same executable with the single argument NodeArgument, so a
 // program that calls Run must hand that case to NodeMain, as Dispatch does.
+//
+// Beyond the first 13, the nodes start one after another, so that handshakes do not
+// starve each other on a host with few cores. Production begins 0.4 s, plus 10 ms for
+// each node, after the last is ready. Each instance estimates its clock's offset from
+// node 0's by the fastest of 16 exchanges, so the error is at most half of that round
+// trip.
 package instance
 
 import (

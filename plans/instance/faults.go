@@ -38,7 +38,7 @@ func steps(s *scenario.Scenario, seed uint64, self int) []step {
 	slices.Sort(times)
 
 	// deafening counts those in force for each peer.
-	deafening := make([]int, s.Nodes)
+	deafening := make([]int, s.Instances())
 	count := func(faults [][]int, change int) {
 		for _, nodes := range faults {
 			for _, peer := range nodes {
@@ -56,7 +56,7 @@ func steps(s *scenario.Scenario, seed uint64, self int) []step {
 		count(starting[at], +1)
 		count(ending[at], -1)
 		next := step{State: state}
-		for peer := range s.Nodes {
+		for peer := range s.Instances() {
 			if _, blocked := slices.BinarySearch(state.Blocked, peer); peer != self && (state.Cut || state.Mute || blocked || deafening[peer] > 0) {
 				next.cut = append(next.cut, peer)
 			}

@@ -73,8 +73,11 @@ func (r *run) shapeAndMeasure(ctx context.Context) error {
 }
 
 // probedPeers returns the next node, and the first few after it whose round
-// trips differ from it and from each other.
+// trips differ from it and from each other. A follower probes its feeder.
 func probedPeers(s *scenario.Scenario, from int) []int {
+	if feeder, follows := s.Feeder(from); follows {
+		return []int{feeder}
+	}
 	var peers []int
 	for step := 1; step < s.Nodes && len(peers) < maxProbedPeers; step++ {
 		to := (from + step) % s.Nodes

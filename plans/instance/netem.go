@@ -42,7 +42,7 @@ func (r *run) openLink(ctx context.Context, ip netip.Addr) (err error) {
 // CheckNetem returns an error that names the first key of the scenario which
 // netem cannot carry out. The socket shaper can carry out every key.
 func CheckNetem(s *scenario.Scenario) error {
-	for node := range s.Nodes {
+	for node := range s.Instances() {
 		if lack := netemLacks(s, node); lack != "" {
 			return fmt.Errorf("netem cannot shape the scenario %s: %s", s.Name, lack)
 		}
@@ -65,8 +65,8 @@ func netemLacks(s *scenario.Scenario, node int) string {
 		return ""
 	}
 	queue := key("queue", access.Queue == s.Network.Queue)
-	next := s.Link(node, (node+1)%s.Nodes)
-	for peer := range s.Nodes {
+	next := s.Link(node, (node+1)%s.Instances())
+	for peer := range s.Instances() {
 		link := s.Link(node, peer)
 		rate := narrower(access.Bandwidth, link.Bandwidth)
 		switch {

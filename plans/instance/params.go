@@ -125,7 +125,7 @@ func unpackScenario(text string) (*scenario.Scenario, error) {
 // Describe returns the journal's description of the run with the given ID.
 func (p Params) Describe(id string) journal.Run {
 	return journal.Run{
-		ID: id, Scenario: p.Scenario.Name, Backend: string(p.Backend), Seed: p.Seed, Nodes: p.Scenario.Nodes,
+		ID: id, Scenario: p.Scenario.Name, Backend: string(p.Backend), Seed: p.Seed, Nodes: p.Scenario.Instances(),
 		Runner: p.Runner, Shaper: p.Shaper, Scale: string(p.Scenario.Scale), Command: p.Command,
 		Virtual: p.Virtual, Traits: p.traits(),
 	}
@@ -137,7 +137,7 @@ func (p Params) traits() *journal.Traits {
 	if err != nil {
 		return nil
 	}
-	traits := &journal.Traits{Family: b.Family, Promises: journal.Promises(b.Promises)}
+	traits := &journal.Traits{Family: b.Family, Promises: journal.Promises(b.Promises), Prioritizes: b.Prioritizes}
 	for _, s := range b.Settings {
 		traits.Settings = append(traits.Settings, journal.Setting{Name: s.Name, Value: s.Value.String()})
 	}

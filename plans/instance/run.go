@@ -89,8 +89,8 @@ func (r *run) join(ctx context.Context) (err error) {
 	if r.sync, err = syncsvc.Dial(joining, r.Env); err != nil {
 		return err
 	}
-	if r.Env.Instances != r.Scenario.Nodes {
-		return fmt.Errorf("the scenario has %d nodes, but the run has %d instances", r.Scenario.Nodes, r.Env.Instances)
+	if r.Env.Instances != r.Scenario.Instances() {
+		return fmt.Errorf("the scenario has %d nodes, but the run has %d instances", r.Scenario.Instances(), r.Env.Instances)
 	}
 	if err := r.Scenario.Supports(r.Backend); err != nil {
 		return err

@@ -172,26 +172,32 @@ func (r *run) await(ctx context.Context, step string) error {
 // so many cores. If a large group started at once on a backend that dials
 // everybody, as libp2p does, its handshakes would slow each other until they timed
 // out. So each node leaves time for the handshakes among those before it.
-func Stagger(index, cores int) time.Duration {
+func Stagger(index, cores int) time.Duration { return staggerAmong(index, index, cores) }
+
+// staggerAmong is Stagger where the nodes after the members are followers, with one
+// handshake each.
+func staggerAmong(index, members, cores int) time.Duration {
 	const (
 		timePerPair = 25 * time.Millisecond
 		// pairsAtOnce lets a group of 13 start together.
 		pairsAtOnce = 78
 	)
-	return timePerPair * time.Duration(max(0, index*(index-1)/2-pairsAtOnce)) / time.Duration(cores)
+	members = min(members, index)
+	pairs := members*(members-1)/2 + index - members
+	return timePerPair * time.Duration(max(0, pairs-pairsAtOnce)) / time.Duration(cores)
 }
 
 // launch starts the node, and agrees with the others when production starts.
 func (r *run) launch(ctx context.Context) error {
 	r.enter(ctx, Connecting)
-	stagger := Stagger(r.index, r.cores)
+	stagger := staggerAmong(r.index, r.Scenario.Nodes, r.cores)
 	if !node.SleepUntil(ctx, time.Now().Add(stagger)) {
 		return ctx.Err()
 	}
 	if err := r.startNode(0, nil); err != nil {
 		return err
 	}
-	connecting, cancel := process.WithTimeout(ctx, Stagger(len(r.group), r.cores)-stagger+r.Patience)
+	connecting, cancel := process.WithTimeout(ctx, staggerAmong(len(r.group), r.Scenario.Nodes, r.cores)-stagger+r.Patience)
 	defer cancel()
 	select {
 	case _, alive := <-r.child.Reports: // Ready is the only one so far.

@@ -100,12 +100,20 @@ func (s *Scenario) Supports(b Backend) error {
 	if err := resolved.Carries(s.Limits().MessageBytes); err != nil {
 		return fmt.Errorf("scenario %s cannot run on %s: %w", s.Name, b, err)
 	}
-	for _, a := range s.Attackers {
+	if s.Instances() > s.Nodes {
+		if !resolved.Feeds {
+			return fmt.Errorf("scenario %s cannot run on %s, which has no followers", s.Name, b)
+		}
+		if habits := resolved.Habits(); habits.IgnoresRelays && !habits.Mesh {
+			return fmt.Errorf("scenario %s cannot run on %s, whose nodes pass nothing on, so that a follower would get only its feeder's own messages", s.Name, b)
+		}
+	}
+	for _, kind := range s.attackKinds() {
 		if len(resolved.Attacks) == 0 {
 			return fmt.Errorf("scenario %s cannot run on %s, which has no attackers", s.Name, b)
 		}
-		if !slices.Contains(resolved.Attacks, a.Kind) {
-			return fmt.Errorf("scenario %s cannot run on %s: only %s has the attack %q", s.Name, b, join(familiesWith(a.Kind)), a.Kind)
+		if !slices.Contains(resolved.Attacks, kind) {
+			return fmt.Errorf("scenario %s cannot run on %s: only %s has the attack %q", s.Name, b, join(familiesWith(kind)), kind)
 		}
 	}
 	return nil
@@ -138,6 +146,14 @@ func (s *Scenario) settleBackends() (err error) {
 			return about(itemKey(attackersKey, i)+".kind", err)
 		}
 	}
+	for i, f := range s.Followers {
+		if f.Attack == "" {
+			continue
+		}
+		if s.Followers[i].Attack, err = choose("attack", f.Attack, AttackKinds()); err != nil {
+			return about(itemKey(followersKey, i)+".attack", err)
+		}
+	}
 	if s.Backends == nil {
 		for _, name := range backend.Defaults() {
 			s.Backends = append(s.Backends, Backend(name))
@@ -151,6 +167,11 @@ func (s *Scenario) settleBackends() (err error) {
 func (s *Scenario) checkBackends() error {
 	for i, a := range s.Attackers {
 		if err := checkChoice(itemKey(attackersKey, i)+".kind", "attack", a.Kind, AttackKinds()); err != nil {
+			return err
+		}
+	}
+	for i, f := range s.Followers {
+		if err := optional(f.Attack != "", checkChoice(itemKey(followersKey, i)+".attack", "attack", f.Attack, AttackKinds())); err != nil {
 			return err
 		}
 	}

@@ -21,7 +21,7 @@ func TestBuiltinsLoadAtEveryScale(t *testing.T) {
 	for _, name := range Names() {
 		for _, scale := range Scales() {
 			s := builtin(t, name, scale)
-			if s.Name != name || s.Scale != scale || s.Description == "" || s.Backends[0] != ICP2P {
+			if s.Name != name || s.Scale != scale || s.Description == "" || s.Backends[0] != ICP2P && s.Backends[0] != ICP2PDirect {
 				t.Errorf("%s at %s: %+v", name, scale, s)
 			}
 			again, err := Parse("copy.toml", s.TOML())
@@ -30,7 +30,7 @@ func TestBuiltinsLoadAtEveryScale(t *testing.T) {
 			}
 			equal(t, "after a round trip", again, s)
 			for _, b := range s.Backends {
-				if err := s.CheckMemory(b, 6e9); err != nil && scale != Paper && scale != Virtual {
+				if err := s.CheckMemory(b, 6e9); err != nil && (scale == Quick || scale == Laptop) {
 					t.Errorf("too large for a laptop: %v", err)
 				}
 			}
@@ -42,7 +42,7 @@ func TestBuiltinsLoadAtEveryScale(t *testing.T) {
 func TestEveryClassHasEnoughMessagesForAPercentile(t *testing.T) {
 	const enough, seeds = 20, 3
 	for _, name := range Names() {
-		for _, scale := range []Scale{Laptop, Virtual, Paper} {
+		for _, scale := range []Scale{Laptop, Virtual, Figures, Paper} {
 			s := builtin(t, name, scale)
 			for seed := range uint64(seeds) {
 				if counts := messagesByClass(s, seed, enough); slices.Min(counts) < enough {

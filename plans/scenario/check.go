@@ -102,9 +102,17 @@ func checkLine(what, text string) error {
 
 // checkNodes wants at least one node, each in the group and none twice.
 func (s *Scenario) checkNodes(key string, nodes []int) error {
+	return s.checkAmong(key, nodes, s.Nodes)
+}
+
+// checkAmong is checkNodes for so many nodes, which may include the followers.
+func (s *Scenario) checkAmong(key string, nodes []int, count int) error {
 	for i, node := range nodes {
-		if node < 0 || node >= s.Nodes {
-			return failure(key, fmt.Sprintf("there is no node %d; the %d nodes are counted from 0 to %d", node, s.Nodes, s.Nodes-1))
+		if node >= count && node < s.Instances() {
+			return failure(key, fmt.Sprintf("node %d is a follower; only the members, 0 to %d, can be listed here", node, s.Nodes-1))
+		}
+		if node < 0 || node >= count {
+			return failure(key, fmt.Sprintf("there is no node %d; the %d nodes are counted from 0 to %d", node, count, count-1))
 		}
 		if slices.Contains(nodes[:i], node) {
 			return failure(key, fmt.Sprintf("node %d is listed twice", node))
@@ -114,7 +122,11 @@ func (s *Scenario) checkNodes(key string, nodes []int) error {
 }
 
 func (s *Scenario) checkHonest(key string, nodes []int) error {
-	if err := s.checkNodes(key, nodes); err != nil {
+	return s.checkHonestAmong(key, nodes, s.Nodes)
+}
+
+func (s *Scenario) checkHonestAmong(key string, nodes []int, count int) error {
+	if err := s.checkAmong(key, nodes, count); err != nil {
 		return err
 	}
 	for _, node := range nodes {

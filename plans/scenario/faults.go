@@ -83,7 +83,7 @@ func (s *Scenario) Timeline(seed uint64, node int) []State {
 	var timeline []State
 	var last State
 	// These count the faults in force of each kind, and those that block each peer.
-	active, blocking := map[FaultKind]int{}, make([]int, s.Nodes)
+	active, blocking := map[FaultKind]int{}, make([]int, s.Instances())
 	for i, e := range edges {
 		active[e.fault.Kind] += e.change
 		if e.fault.Kind == Partition {
@@ -94,8 +94,10 @@ func (s *Scenario) Timeline(seed uint64, node int) []State {
 		}
 		next := State{At: e.at, Down: active[Crash] > 0, Cut: active[Outage] > 0, Mute: active[Mute] > 0, Deaf: active[Deaf] > 0}
 		next.Paused = active[Pause] > 0 && !next.Down
-		if active[Partition] > 0 {
-			next.Blocked = s.nodesWhere(func(peer int) bool { return blocking[peer] > 0 })
+		for peer := 0; active[Partition] > 0 && peer < len(blocking); peer++ {
+			if blocking[peer] > 0 {
+				next.Blocked = append(next.Blocked, peer)
+			}
 		}
 		if !next.same(last) {
 			timeline, last = append(timeline, next), next

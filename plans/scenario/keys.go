@@ -41,6 +41,7 @@ func knownKeys() map[string][]string {
 		faultsKey:        new(Fault).fields(),
 		sweepKey:         new(Sweep).fields(),
 		attackersKey:     new(Attack).fields(),
+		followersKey:     new(Followers).fields(),
 	} {
 		for _, f := range fields {
 			keys[table] = append(keys[table], f.key)
@@ -52,7 +53,10 @@ func knownKeys() map[string][]string {
 
 // tables returns those whose keys are fixed. A variant has its backend's.
 func tables() []string {
-	return []string{networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey, workloadsKey, roundsKey, sweepKey, nodeClassesKey}
+	return []string{
+		networkKey, workloadKey, poolKey, faultsKey, randomOutagesKey, attackersKey, sideWorkloadKey, workloadsKey, roundsKey, sweepKey,
+		nodeClassesKey, followersKey,
+	}
 }
 
 func knownKey(path []string) bool {

@@ -11,6 +11,8 @@ const (
 	// MaxFileBytes fits a latency matrix with a row for each of MaxNodes.
 	MaxFileBytes = 1 << 20
 	MaxNodes     = 200
+	// MaxFollowers keeps all instances within the 1,023 addresses of a host's network.
+	MaxFollowers = 800
 	// MinSize leaves room for the sender and number that identify a message.
 	MinSize = 32
 	// MaxSize is above the 100 MB that the paper's authors test.
@@ -39,6 +41,8 @@ const (
 	maxWeights = 2_000_000_000
 	// maxClasses is what the byte of a journal's record tells apart.
 	maxClasses = 256
+	// maxPriorities is what a payload's header tells apart.
+	maxPriorities = 32
 	// maxLossBurst is in packets. A longer silence is an outage.
 	maxLossBurst = 1000
 	// maxNodeClasses is more kinds of link than a result can be traced to.

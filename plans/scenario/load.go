@@ -23,8 +23,8 @@ const (
 )
 
 // Each file describes the laptop scale. Its tables "quick" and "paper" hold
-// the keys that differ at those scales, and "virtual" those that differ from
-// "paper".
+// the keys that differ at those scales, "virtual" those that differ from
+// "paper", and "figures" those that differ from "virtual".
 //
 //go:embed builtin/*.toml
 var builtins embed.FS
@@ -69,10 +69,9 @@ func Builtin(name string, options Options) (*Scenario, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	if scale == Virtual {
-		document.overlay(document.table[string(Paper)])
+	for _, layer := range scale.layers() {
+		document.overlay(document.table[string(layer)])
 	}
-	document.overlay(document.table[string(scale)])
 	for _, other := range Scales() {
 		delete(document.table, string(other))
 	}

@@ -53,6 +53,9 @@ func (s *Scenario) MemoryEstimate(b Backend) Memory {
 		node := int64(min(bytes, 1<<54)) // so that the total cannot overflow
 		m.PerNode, m.Total = max(m.PerNode, node), m.Total+node
 	}
+	// A follower keeps no pool, and its connection has two ends.
+	follower := processBytes + 2*peerBytes + heapFactor*s.workloadBytes(keeper{Habits: keeps.Habits})
+	m.Total += int64(s.Instances()-s.Nodes) * int64(min(follower, 1<<52))
 	return m
 }
 
@@ -86,7 +89,7 @@ func (s *Scenario) workloadBytes(b keeper) float64 {
 		}
 		// A node keeps the bodies in its own table, and mirrors its peers' tables.
 		held, tables := s.live(s.PerSender(w)), senders
-		if w.Relay {
+		if s.copied(w) {
 			held, tables = held*senders, float64(s.Nodes)
 		}
 		total += min(max(held, 1), float64(s.Limits().Slots)) * (float64(w.MeanSize()) + tables*entryBytes)
@@ -134,5 +137,5 @@ func (s *Scenario) CheckMemory(b Backend, available int64) error {
 		advice += ", or abort messages sooner with workload.lifetime"
 	}
 	return fmt.Errorf("scenario %s needs about %s of memory on %s (%d nodes of up to %s), but only %s is available; %s",
-		s.Name, humanize.Bytes(uint64(need.Total)), b, s.Nodes, humanize.Bytes(uint64(need.PerNode)), humanize.Bytes(uint64(max(0, available))), advice)
+		s.Name, humanize.Bytes(uint64(need.Total)), b, s.Instances(), humanize.Bytes(uint64(need.PerNode)), humanize.Bytes(uint64(max(0, available))), advice)
 }

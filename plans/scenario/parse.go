@@ -107,6 +107,7 @@ func (s *Scenario) read(document value, in folder) error {
 	}
 	r := reader{}
 	r.table("", document, s.fields())
+	s.readFollowers(&r, document) // before the sites, at which they count
 
 	network := document.table[networkKey]
 	if _, matrix := network.table["matrix"]; !matrix {

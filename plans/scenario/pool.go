@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/slotcast/slotcast/broadcast"
 )
 
 // Limits bound a slot table.
@@ -26,19 +28,23 @@ const (
 func (s *Scenario) Limits() Limits {
 	var slots, bytes float64
 	var largest int
+	addressees := s.addresseeBytes()
 	for _, w := range s.Classes() {
 		slots += s.held(w)
-		bytes += s.held(w) * float64(w.LargestSize())
+		bytes += s.held(w) * float64(w.LargestSize()+addressees)
 		largest = max(largest, w.LargestSize())
 	}
 	for _, a := range s.Attackers {
 		largest = max(largest, a.Size)
 	}
+	for _, f := range s.Followers {
+		largest = max(largest, f.Size)
+	}
 	limits := Limits{Slots: int(slots), Bytes: max(int64(bytes), int64(largest)), MessageBytes: largest}
 	if s.Pool.Slots > 0 {
 		// Whoever sets only the slots means those to be the bound.
 		limits.Slots = s.Pool.Slots
-		limits.Bytes = min(int64(s.Pool.Slots)*int64(largest), MaxPoolBytes)
+		limits.Bytes = min(int64(s.Pool.Slots)*int64(largest+addressees), MaxPoolBytes)
 	}
 	if s.Pool.Bytes > 0 {
 		limits.Bytes = s.Pool.Bytes
@@ -46,18 +52,28 @@ func (s *Scenario) Limits() Limits {
 	return limits
 }
 
+// addresseeBytes bounds what a feeder's copy takes of its pool beside the body.
+func (s *Scenario) addresseeBytes() int { return (s.Instances() - s.Nodes) * len(broadcast.Key{}) }
+
+// copied reports whether a node may hold every sender's messages of a class.
+func (s *Scenario) copied(w Workload) bool { return w.Relay || s.Instances() > s.Nodes }
+
 // held returns the slots that a node needs for a class.
 func (s *Scenario) held(w Workload) float64 {
+	if s.copied(w) {
+		return s.heldOfOne(w) * float64(len(s.SendersOf(w)))
+	}
+	return s.heldOfOne(w)
+}
+
+// heldOfOne returns the slots that one sender's messages of a class need.
+func (s *Scenario) heldOfOne(w Workload) float64 {
 	if w.Closed {
 		return s.heldOfRounds(w)
 	}
 	each := s.PerSender(w)
 	// Twice what is live, because aborts can run late.
-	held := math.Ceil(w.atMost(min(2*s.live(each), each.messages(s.Duration)))) + 1
-	if w.Relay {
-		held *= float64(len(s.SendersOf(w)))
-	}
-	return held
+	return math.Ceil(w.atMost(min(2*s.live(each), each.messages(s.Duration)))) + 1
 }
 
 // heaviestClasses returns the keys of those that need the most slots and bytes.

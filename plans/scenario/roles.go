@@ -24,15 +24,22 @@ func AttackKinds() []string {
 
 // Honest reports whether node follows the protocol. Faults leave a node honest.
 func (s *Scenario) Honest(node int) bool {
+	if f, follows := s.entryOf(node); follows {
+		return f.Attack == ""
+	}
 	return !slices.ContainsFunc(s.Attackers, func(a Attack) bool { return slices.Contains(a.Nodes, node) })
 }
 
-// HonestNodes returns the honest nodes in ascending order.
+// HonestNodes returns the honest members in ascending order.
 func (s *Scenario) HonestNodes() []int { return s.nodesWhere(s.Honest) }
 
 // AttackOf returns the attack that node carries out, with its victims spelled
 // out, or false for an honest node.
 func (s *Scenario) AttackOf(node int) (Attack, bool) {
+	if f, _ := s.entryOf(node); f.Attack != "" {
+		feeder, _ := s.Feeder(node)
+		return Attack{Kind: f.Attack, Nodes: []int{node}, Victims: []int{feeder}, Rate: f.Rate, Size: f.Size}, true
+	}
 	for _, a := range s.Attackers {
 		if slices.Contains(a.Nodes, node) {
 			if a.Victims == nil {
@@ -44,7 +51,7 @@ func (s *Scenario) AttackOf(node int) (Attack, bool) {
 	return Attack{}, false
 }
 
-// Victims returns the nodes under attack in ascending order.
+// Victims returns the nodes that members attack, in ascending order.
 func (s *Scenario) Victims() []int {
 	return s.nodesWhere(func(node int) bool {
 		return s.Honest(node) && slices.ContainsFunc(s.Attackers, func(a Attack) bool { return a.targets(node) })

@@ -12,6 +12,9 @@ const (
 	// Virtual has the paper's groups, rates and faults, with sizes and link rates
 	// divided by VirtualShrink, for the runner that works in virtual time.
 	Virtual Scale = "virtual"
+	// Figures is Virtual, except that the experiments behind the paper's figures
+	// are as near to Paper as two cores can run them in half an hour.
+	Figures Scale = "figures"
 	// Paper has the paper's parameters, and needs a cluster.
 	Paper Scale = "paper"
 )
@@ -20,7 +23,19 @@ const (
 const VirtualShrink = 100
 
 // Scales returns the scales from the smallest to the largest.
-func Scales() []Scale { return []Scale{Quick, Laptop, Virtual, Paper} }
+func Scales() []Scale { return []Scale{Quick, Laptop, Virtual, Figures, Paper} }
+
+// layers returns the tables of a built-in's file that make the scale, each
+// holding what differs from those before it.
+func (s Scale) layers() []Scale {
+	switch s {
+	case Virtual:
+		return []Scale{Paper, Virtual}
+	case Figures:
+		return []Scale{Paper, Virtual, Figures}
+	}
+	return []Scale{s}
+}
 
 // ParseScale reads a scale's name.
 func ParseScale(name string) (Scale, error) { return choose("scale", name, Scales()) }

@@ -26,7 +26,7 @@ type Scenario struct {
 	Backends []Backend
 	// Variants are backends with other settings, which Backends can name.
 	Variants []Variant
-	// Nodes is the size of the group, attackers included.
+	// Nodes is the size of the group, attackers included and followers not.
 	Nodes int
 	// Duration is how long messages are produced.
 	Duration time.Duration
@@ -55,6 +55,7 @@ type Scenario struct {
 	// RandomOutages is nil in a scenario without them.
 	RandomOutages *RandomOutages
 	Attackers     []Attack
+	Followers     []Followers
 	// Sweep is nil unless the scenario is one point of a series.
 	Sweep *Sweep
 }

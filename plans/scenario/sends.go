@@ -22,6 +22,8 @@ type Send struct {
 	Size  int
 	Push  bool
 	Relay bool
+	// Rank is the index of its priority in Scenario.Priorities.
+	Rank int
 }
 
 // Sends returns node's scheduled messages in order of time. The seed shifts each node by
@@ -39,7 +41,7 @@ func (s *Scenario) Sends(seed uint64, node int) iter.Seq[Send] {
 			if first == nil {
 				return
 			}
-			send := Send{Seq: seq, At: first.at, Class: first.class, Size: first.size(), Push: first.Push, Relay: first.Relay}
+			send := Send{Seq: seq, At: first.at, Class: first.class, Size: first.size(), Push: first.Push, Relay: first.Relay, Rank: first.rank}
 			if end := first.at + first.Lifetime; first.Lifetime > 0 && end < s.Duration {
 				send.AbortAt = end
 			}
@@ -57,7 +59,7 @@ type cursor struct {
 	Workload
 	seed          uint64
 	class, stream int
-	stride        int
+	stride, rank  int
 
 	// index is the present message's place in the stream, and position the number
 	// of messages that the stream's rate would have given by its time.
@@ -76,6 +78,7 @@ func (s *Scenario) cursors(seed uint64, node int) []*cursor {
 			continue
 		}
 		c := &cursor{Workload: w, seed: seed, class: class, stream: node, stride: 1, index: -1, phase: draw(seed, phaseDraw, node, class)}
+		c.rank = slices.Index(s.Priorities(), w.Priority)
 		turn := 0
 		if w.Rotate {
 			first := 0

@@ -55,7 +55,7 @@ func place(node, sites int, weights []int) int {
 // nodesAt returns how many nodes are at each of so many sites.
 func (s *Scenario) nodesAt(sites int) []int {
 	counts := make([]int, sites)
-	for node := range s.Nodes {
+	for node := range s.Instances() {
 		counts[place(node, sites, s.Network.Weights)]++
 	}
 	return counts

@@ -23,7 +23,7 @@ func (s *Scenario) Validate() error {
 func (s *Scenario) checkExperiment() error {
 	// Each check relies on those before it.
 	for _, check := range []func() error{
-		s.checkTop, s.checkSweep, s.checkNames, s.checkAttackers, s.checkSites, s.checkNetwork, s.checkNodeClasses,
+		s.checkTop, s.checkSweep, s.checkNames, s.checkAttackers, s.checkFollowers, s.checkSites, s.checkNetwork, s.checkNodeClasses,
 		s.checkRounds, s.checkWorkloads, s.checkPool, s.checkFaults, s.checkBlinks, s.checkRandomOutages,
 	} {
 		if err := check(); err != nil {
@@ -45,7 +45,9 @@ func (s *Scenario) checkTop() error {
 	)
 }
 
-func (s *Scenario) checkGroup() error { return within("nodes", s.Nodes, 2, MaxNodes, strconv.Itoa) }
+func (s *Scenario) checkGroup() error {
+	return cmp.Or(within("nodes", s.Nodes, 2, MaxNodes, strconv.Itoa), s.checkFollowerCounts())
+}
 
 func (s *Scenario) checkAttackers() error {
 	var seen []int
@@ -107,8 +109,8 @@ func (s *Scenario) checkFaults() error {
 		key := itemKey(faultsKey, i)
 		if err := cmp.Or(
 			checkChoice(key+".kind", "fault", f.Kind, faultKinds()),
-			s.checkHonest(key+".nodes", f.Nodes),
-			unless(f.Kind != Partition || len(f.Nodes) < s.Nodes, key+".nodes", "a partition must leave a node on the other side"),
+			s.checkHonestAmong(key+".nodes", f.Nodes, s.Instances()),
+			unless(f.Kind != Partition || len(f.Nodes) < s.Instances(), key+".nodes", "a partition must leave a node on the other side"),
 			checkTime(key+".at", f.At, 0, MaxDuration),
 			unless(f.At < s.Duration, key+".at", fmt.Sprintf("the fault starts at %s, but production ends at %s; move it, or drop all faults with --set faults=[]",
 				FormatDuration(f.At), FormatDuration(s.Duration))),

@@ -26,3 +26,21 @@ func TestTheVirtualScaleIsThePapersShrunkByOneFactor(t *testing.T) {
 		equal(t, name, virtual, paper)
 	}
 }
+
+func TestTheScaleFiguresKeepsThePapersGroupsRatesAndFaults(t *testing.T) {
+	for _, name := range []string{"latency", "bad-links", "crash"} {
+		paper, ours := builtin(t, name, Paper), builtin(t, name, Figures)
+		equal(t, name+", nodes", ours.Nodes, paper.Nodes)
+		equal(t, name+", rate", ours.Workload.Rate, paper.Workload.Rate)
+		equal(t, name+", outages", ours.RandomOutages, paper.RandomOutages)
+		equal(t, name+", links for the size", int64(ours.Network.Bandwidth)*int64(paper.Workload.Size), int64(paper.Network.Bandwidth)*int64(ours.Workload.Size))
+		for i, fault := range paper.Faults {
+			fault.At = ours.Faults[i].At
+			equal(t, name+", fault", ours.Faults[i], fault)
+		}
+	}
+	paper, ours := builtin(t, "dos", Paper), builtin(t, "dos", Figures)
+	equal(t, "nodes of the attack", ours.Nodes, 4)
+	equal(t, "slots", ours.Accept(0).Slots, paper.Accept(0).Slots)
+	equal(t, "flood", ours.Attackers[0].Rate, paper.Attackers[0].Rate)
+}

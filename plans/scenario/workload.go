@@ -52,6 +52,9 @@ type Workload struct {
 	// Relay makes receivers rebroadcast what they receive. A scenario's
 	// SideWorkload has the same value as its Workload.
 	Relay bool
+	// Priority puts the class ahead of those with a lower one, on a backend that has
+	// priorities. That of the Rounds is zero.
+	Priority int
 	// Lifetime is the age at which a message is aborted. Zero is never.
 	Lifetime time.Duration
 	// Senders are the nodes that send. Nil is every honest node.
@@ -81,6 +84,17 @@ func (s *Scenario) Classes() []Workload {
 func (s *Scenario) ClassName(class int) string {
 	t := s.workloadTables()[class]
 	return cmp.Or(t.Name, t.key)
+}
+
+// Priorities returns those of Classes, each once and the highest first.
+func (s *Scenario) Priorities() []int {
+	var priorities []int
+	for _, w := range s.Classes() {
+		priorities = append(priorities, w.Priority)
+	}
+	slices.Sort(priorities)
+	slices.Reverse(priorities)
+	return slices.Compact(priorities)
 }
 
 // A workloadTable is a class and its place in a scenario file.
@@ -207,6 +221,7 @@ func (w *Workload) sideFields() []field {
 		bind("warmup", &w.Warmup, durations).onlyIf(w.Warmup != 0),
 		bind("lifetime", &w.Lifetime, zeroIs("never", durations)).onlyIf(w.Lifetime != 0).otherwise(`"never"`),
 		bind("push", &w.Push, booleans),
+		bind("priority", &w.Priority, integers).onlyIf(w.Priority != 0),
 	}
 }
 
@@ -284,7 +299,11 @@ func (s *Scenario) checkWorkloads() error {
 		}
 		names = append(names, strings.ToLower(name))
 	}
-	return unless(s.MostSends() <= math.MaxUint32, workloadsKey, "a node would send over 4 billion messages; lower the rates or the duration")
+	return cmp.Or(
+		unless(len(s.Priorities()) <= maxPriorities, workloadsKey,
+			fmt.Sprintf("there are %d different priorities, above the limit of %d", len(s.Priorities()), maxPriorities)),
+		unless(s.MostSends() <= math.MaxUint32, workloadsKey, "a node would send over 4 billion messages; lower the rates or the duration"),
+	)
 }
 
 func (s *Scenario) checkMessages(key string, w Workload) error {

@@ -42,6 +42,9 @@ func (s *Scenario) TOML() []byte {
 	for _, a := range s.Attackers {
 		table("["+attackersKey+"]", a.fields())
 	}
+	for _, f := range s.Followers {
+		table("["+followersKey+"]", f.fields())
+	}
 	for _, v := range s.Variants {
 		table(v.key(), v.fields())
 	}

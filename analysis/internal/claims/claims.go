@@ -80,12 +80,12 @@ type Claim struct {
 	Virtual bool `json:"virtual,omitempty"`
 
 	Experiment *study.Experiment `json:"-"`
-	// Topic and Brief are Statement and Ours for a short table. Brief is empty if
-	// nothing was measured.
-	Topic, Brief string `json:"-"`
-	// PaperFigure says what the paper plots for the claim, where the results
-	// page shows ours beside it.
-	PaperFigure string `json:"-"`
+	// Topic names the claim in a table.
+	Topic string `json:"-"`
+	// Finds is Paper as a clause that follows "the paper finds that".
+	Finds string `json:"-"`
+	// Brief is Ours in a few sentences, or empty if nothing was measured.
+	Brief string `json:"-"`
 	// AboutUsage is set for a claim about CPU or memory.
 	AboutUsage bool `json:"-"`
 }
@@ -116,10 +116,12 @@ type rule struct {
 	baseline string
 	// show words one backend's result, given its runs in the baseline if any.
 	show func(g, baseline *study.Group) []string
-	// gauges are the values that sum the claim up, unless gaugesFor makes them
-	// from the scenario.
-	gauges    []gauge
-	gaugesFor func(*scenario.Scenario) []gauge
+	// tell says what a backend did, as the predicate of a sentence, unless tellFor
+	// makes that function from the scenario.
+	tell    func(*study.Group) string
+	tellFor func(*scenario.Scenario) func(*study.Group) string
+	// shortfall, if set, ranks the profiles of GossipSub: the best has the least.
+	shortfall func(*study.Group) measure.Number
 	// judge compares one icp2p run with its counterpart, which is nil if alone.
 	judge func(ours, other *measure.Run) Finding
 	// virtual is what changes in virtual time.
@@ -183,9 +185,15 @@ func (r rule) findBaseline(e *study.Experiment, experiments []*study.Experiment)
 	return &study.Experiment{}
 }
 
-// papersDesign returns the backend on which the claims are judged: the one
+// The two profiles of GossipSub against which a claim has a verdict.
+const (
+	DefaultProfile = scenario.GossipSub
+	AuthorsProfile = scenario.GossipSubAuthors
+)
+
+// PapersDesign returns the backend on which the claims are judged: the one
 // without relays, or else icp2p.
-func papersDesign(e *study.Experiment) scenario.Backend {
+func PapersDesign(e *study.Experiment) scenario.Backend {
 	if e.Group(scenario.ICP2PDirect) != nil {
 		return scenario.ICP2PDirect
 	}
@@ -205,8 +213,8 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 			return c
 		}
 	}
-	c.Brief = r.brief(e, baseline)
-	ours := e.Group(papersDesign(e))
+	c.Brief = strings.TrimSpace(r.brief(e, baseline) + " " + r.tuning(e))
+	ours := e.Group(PapersDesign(e))
 	for _, g := range e.Groups {
 		if !g.Complete {
 			continue
@@ -219,7 +227,7 @@ func (r rule) apply(e, baseline *study.Experiment) Claim {
 		}
 	}
 	if r.baseline != "" {
-		c.Finding = r.across(ours, baseline.Group(papersDesign(e)), "a matching "+r.baseline)
+		c.Finding = r.across(ours, baseline.Group(PapersDesign(e)), "a matching "+r.baseline)
 	} else {
 		c.Finding = r.across(ours, e.Group(scenario.GossipSub), string(scenario.GossipSub))
 	}

@@ -204,7 +204,7 @@ func TestClaimsAreJudgedWithoutRelaysWhereThatRan(t *testing.T) {
 	relayed, other := run{Spec: s, Delay: after(50 * ms)}, run{Spec: s, Backend: gossip, Delay: after(50 * ms)}
 	expect(t, "latency", claims.Reproduced, "icp2p's median is 1.00 times", relayed, other)
 	direct := run{Spec: s, Backend: scenario.ICP2PDirect, Delay: after(100 * ms)}
-	if c := expect(t, "latency", claims.NotReproduced, "icp2p-direct's median is 2.00 times", relayed, direct, other); !strings.HasPrefix(c.Brief, "median 100") {
+	if c := expect(t, "latency", claims.NotReproduced, "icp2p-direct's median is 2.00 times", relayed, direct, other); !strings.HasPrefix(c.Brief, "icp2p made half of its deliveries within 100") {
 		t.Errorf("in brief: %s", c.Brief)
 	}
 }

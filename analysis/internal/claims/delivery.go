@@ -2,6 +2,7 @@ package claims
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -33,12 +34,13 @@ var noLoss = rule{
 	scenario: "loss", virtual: noOverload,
 	Claim: Claim{
 		ID: "loss", Topic: "Loss under load", InPaper: true, Statement: "Under load icp2p loses nothing, and GossipSub does",
+		Finds: "under load icp2p loses nothing, while GossipSub loses 0.026%",
 		Paper: "none against 0.026% lost", PaperSetup: "31 nodes, 1 MB at up to 20/s, for 600 s, 50 ms each way",
 		Rule: fmt.Sprintf("icp2p accepts and delivers everything, and GossipSub loses something. It is not testable if GossipSub was "+
 			"still delivering when the drain ended, or lost nothing in a run so small that the paper's rate predicts under %d losses.", expectedLosses),
 	},
-	gauges: []gauge{{"lost", lostPercent}},
-	show:   showLost,
+	tell: tellLost, shortfall: meanLost,
+	show: showLost,
 	judge: func(ours, other *measure.Run) Finding {
 		if f, broken := undelivered(ours); broken {
 			return f
@@ -63,14 +65,13 @@ var badLinks = rule{
 		ID: "bad-links", Topic: "Loss with failing links", InPaper: true, Statement: "With failing links icp2p delivers everything, and GossipSub loses over 15%",
 		Paper:      "none against over 15% lost",
 		PaperSetup: "31 nodes, 200 kB at 1/s, 50 ms each way; from 180 s to 520 s, every 30 s, a 20% chance of an outage of 20 s",
-		PaperFigure: "Its figure plots the messages that are missing at a receiver, averaged over all nodes, against time. " +
-			"By its text, icp2p delivers all of them in the end, and GossipSub loses more than 15% for good.",
+		Finds:      "with failing links icp2p delivers everything, while GossipSub loses over 15% for good",
 		Rule: fmt.Sprintf("icp2p accepts and delivers everything, and GossipSub loses over %.0f%% of what it owes. A smaller loss is not testable "+
 			"if no outage was as long as the paper's, or if the outages cut off no more than that share and GossipSub lost over half of it. "+
 			"Nor is a larger one with deliveries still arriving when the drain ended.", paperBadLinksLoss*100),
 	},
-	gauges: []gauge{{"lost", lostPercent}},
-	show:   showLost,
+	tell: tellLost, shortfall: meanLost,
+	show: showLost,
 	judge: func(ours, other *measure.Run) Finding {
 		if f, broken := undelivered(ours); broken {
 			return f
@@ -93,7 +94,7 @@ var badLinks = rule{
 // reach each other, averaged over the pairs.
 func cutOff(r *measure.Run) float64 {
 	const moments = 1000
-	windows, n := r.Spec.Windows(r.Seed), float64(r.Nodes)
+	windows, n := r.Spec.MemberWindows(r.Seed), float64(r.Nodes)
 	var share float64
 	for i := range time.Duration(moments) {
 		at, away := r.Spec.Duration*(2*i+1)/(2*moments), map[int]bool{}
@@ -115,12 +116,20 @@ var crash = rule{
 	Claim: Claim{
 		ID: "crash", Topic: "Catching up after a crash", InPaper: true, Statement: "After a crash icp2p catches up quickly, and GossipSub never does",
 		Paper: "quickly against never", PaperSetup: "31 nodes, of which 4 are down for 30 s, 50 ms each way",
-		PaperFigure: "Its figure has a plot for each backend of nodes catching up with the messages that they miss. " +
-			"By its text, icp2p's nodes do so quickly once they are back, and GossipSub's never do. The text gives no time.",
+		Finds: "crashed nodes catch up quickly with icp2p, and never with GossipSub",
 		Rule: fmt.Sprintf("icp2p delivers everything and catches up within %.0f s, and GossipSub has not caught up when the drain ends. "+
 			"It is not testable if GossipSub catches up after a shorter crash than the paper's, or if icp2p is slow on a saturated host.", quickly.Seconds()),
 	},
-	gauges: []gauge{{"catch-up", func(g *study.Group) string { return g.CatchUp.In(text.Millis) }}},
+	tell: func(g *study.Group) string {
+		switch catchUp := float64(g.CatchUp.Mean); {
+		case math.IsNaN(catchUp):
+			return ""
+		case math.IsInf(catchUp, 0):
+			return "never recovered all that the crashed nodes had missed"
+		}
+		return "recovered all that the crashed nodes had missed within " + g.CatchUp.In(text.Millis) + " of their restart"
+	},
+	shortfall: func(g *study.Group) measure.Number { return g.CatchUp.Mean },
 	show: func(g, _ *study.Group) []string {
 		if !g.CatchUp.Mean.Finite() {
 			return []string{"never, " + lostShare(g)}
@@ -174,9 +183,18 @@ func lost(r *measure.Run) string {
 	return string(r.Backend) + " lost " + text.Percent(r.Lost())
 }
 
+func meanLost(g *study.Group) measure.Number { return study.Mean(g, (*measure.Run).Lost).Mean }
+
 func lostPercent(g *study.Group) string { return study.Mean(g, (*measure.Run).Lost).Percent() }
 
 func lostShare(g *study.Group) string { return lostPercent(g) + " lost" }
+
+func tellLost(g *study.Group) string {
+	if meanLost(g) == 0 {
+		return "lost nothing"
+	}
+	return "lost " + lostPercent(g) + " of its deliveries"
+}
 
 func showLost(g, _ *study.Group) []string { return []string{lostShare(g)} }
 

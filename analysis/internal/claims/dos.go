@@ -28,15 +28,15 @@ var boundedMemory = rule{
 	scenario: "dos", alone: true, virtual: noMemory,
 	Claim: Claim{
 		ID: "dos-memory", Topic: "Memory under a flood", InPaper: true, Statement: "Under a flood, memory levels off with a bounded slot table and grows without",
+		Finds: "under a flood, memory levels off with a bounded slot table (below 2 GB in its node) and keeps growing without",
 		Paper: "steady below 2 GB against growing", PaperSetup: dosSetup,
 		Rule: fmt.Sprintf("In the last third of the attack the bounded victim's peaks of resident memory and of live heap both grow by at most %.0f%%, "+
 			"and its live heap stays under its computed bound, while at the unbounded victim one of the two grows by more. It is not testable unless the flood fills the table in the first half.", (levelMemory-1)*100),
 	},
-	gauges: growthGauge(memoryGrowth),
+	tell: tellGrowth("memory", peakResident, memoryGrowth),
 	show: showVictims(func(g *study.Group, node int) string {
-		peak := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakRSSBytes })
 		heap := study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakHeapBytes })
-		line := fmt.Sprintf("%s resident, %s live, %s", peak.In(text.Bytes), heap.In(text.Bytes), showGrowth(g, node, memoryGrowth))
+		line := fmt.Sprintf("%s resident, %s live, %s", peakResident(g, node), heap.In(text.Bytes), showGrowth(g, node, memoryGrowth))
 		if bound := g.Runs[0].PerNode[node].MemoryBoundBytes; bound > 0 && !g.Runs[0].Spec.Unbounded(node) {
 			line += " (computed bound " + text.Bytes.Format(float64(bound)) + ")"
 		}
@@ -62,14 +62,14 @@ var boundedCPU = rule{
 	scenario: "dos", alone: true, virtual: noCPU,
 	Claim: Claim{
 		ID: "dos-cpu", Topic: "CPU under a flood", InPaper: true, Statement: "Under a flood, CPU use levels off with a bounded slot table and grows without",
+		Finds: "under a flood, CPU use levels off with a bounded slot table (at about 1% in its node) and keeps growing without",
 		Paper: "steady at about 1% against growing", PaperSetup: dosSetup,
 		Rule: fmt.Sprintf("From the middle third of the attack to the last, the bounded victim's CPU use grows by at most %.0f%% and the unbounded one's by more. "+
 			"It is not testable unless the flood fills the table in the first half, nor if the unbounded victim stays level with a table smaller than the paper's bounded one.", (levelCPU-1)*100),
 	},
-	gauges: growthGauge(cpuGrowth),
+	tell: tellGrowth("CPU use", lateCPU, cpuGrowth),
 	show: showVictims(func(g *study.Group, node int) string {
-		use := study.Mean(g, func(r *measure.Run) float64 { return cpuUse(r, node, 2) })
-		return use.Percent() + " of a core, " + showGrowth(g, node, cpuGrowth)
+		return lateCPU(g, node) + ", " + showGrowth(g, node, cpuGrowth)
 	}),
 	judge: func(r, _ *measure.Run) Finding {
 		f := judgeGrowth(r, cpuGrowth, levelCPU)
@@ -89,14 +89,18 @@ var victimLatency = rule{
 		Rule: fmt.Sprintf("icp2p delivers everything, and the median and 99th percentile of the latency at the bounded victim are at most %g times "+
 			"those of the same run without attackers. A worse result is not testable on a saturated host.", undisturbed),
 	},
-	gaugesFor: func(attacked *scenario.Scenario) []gauge {
+	tellFor: func(attacked *scenario.Scenario) func(*study.Group) string {
 		node, _ := study.Victims(attacked)
-		if node < 0 {
-			return nil
+		return func(g *study.Group) string {
+			if node < 0 {
+				return ""
+			}
+			tail := study.Mean(g, func(r *measure.Run) measure.Number { return r.PerNode[node].Latency.P99 })
+			if !tail.Mean.Finite() {
+				return "lost over 1% of the honest messages to the bounded victim"
+			}
+			return "brought the bounded victim 99% of the honest messages within " + tail.In(text.Millis)
 		}
-		return []gauge{{"the victim's p99", func(g *study.Group) string {
-			return study.Mean(g, func(r *measure.Run) measure.Number { return r.PerNode[node].Latency.P99 }).In(text.Millis)
-		}}}
 	},
 	show: func(g, baseline *study.Group) []string {
 		node, _ := study.Victims(g.Runs[0].Spec)
@@ -203,8 +207,9 @@ func showGrowth(g *study.Group, node int, grew growth) string {
 	return change(float64(mean)) + " in the last third"
 }
 
-func growthGauge(grew growth) []gauge {
-	return []gauge{{"late growth", func(g *study.Group) string {
+// tellGrowth words how much of a resource each victim used, and how that grew.
+func tellGrowth(resource string, used func(*study.Group, int) string, grew growth) func(*study.Group) string {
+	return func(g *study.Group) string {
 		bounded, unbounded := study.Victims(g.Runs[0].Spec)
 		if bounded < 0 || unbounded < 0 {
 			return ""
@@ -214,8 +219,17 @@ func growthGauge(grew growth) []gauge {
 		if !(with + without).Finite() {
 			return ""
 		}
-		return change(float64(with)) + " with a bound against " + change(float64(without)) + " without"
-	}}}
+		return fmt.Sprintf("used %s at the bounded victim and %s at the unbounded one, and in the attack's last third their %s changed by %s and %s",
+			used(g, bounded), used(g, unbounded), resource, change(float64(with)), change(float64(without)))
+	}
+}
+
+func peakResident(g *study.Group, node int) string {
+	return study.Mean(g, func(r *measure.Run) int64 { return r.PerNode[node].PeakRSSBytes }).In(text.Bytes)
+}
+
+func lateCPU(g *study.Group, node int) string {
+	return study.Mean(g, func(r *measure.Run) float64 { return cpuUse(r, node, 2) }).Percent() + " of a core"
 }
 
 // showVictims words both of icp2p's victims, and one of a backend that has no

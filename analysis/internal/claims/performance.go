@@ -26,12 +26,14 @@ var similarGoodput = rule{
 	scenario: "goodput", virtual: freeCPU,
 	Claim: Claim{
 		ID: "goodput", Topic: "Similar goodput", InPaper: true, Statement: "Both reach a similar goodput",
+		Finds: "both reach a very similar goodput",
 		Paper: "very similar", PaperSetup: goodputSetup,
 		Rule: fmt.Sprintf("The peak goodputs are within a factor of %g. Below the paper's scale it is not testable "+
 			"if both delivered %.0f%% of the highest load, since neither then reached its limit.", similarFactor, keptUp*100),
 	},
-	gauges: []gauge{{"peak", func(g *study.Group) string { return g.PeakGoodput.In(text.ByteRate) }}},
-	show:   func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
+	tell:      func(g *study.Group) string { return "reached a peak goodput of " + g.PeakGoodput.In(text.ByteRate) },
+	shortfall: belowPeak,
+	show:      func(g, _ *study.Group) []string { return []string{"peak of " + g.PeakGoodput.In(text.ByteRate)} },
 	judge: func(ours, other *measure.Run) Finding {
 		if !papersLoad(ours) && min(ours.PeakGoodput, other.PeakGoodput) >= keptUp*ours.PeakScheduled {
 			return untestable("both kept up with the highest load")
@@ -45,17 +47,19 @@ var lineRate = rule{
 	scenario: "goodput", virtual: freeCPU,
 	Claim: Claim{
 		ID: "line-rate", Topic: "Close to line rate", InPaper: true, Statement: "Both come close to the line rate",
+		Finds: "both come close to the line rate of 12.5 Gbit/s, sent and received together",
 		Paper: "about 12.2 of 12.5 Gbit/s a node, sent and received together", PaperSetup: goodputSetup,
 		Rule: fmt.Sprintf("At its peak, a node of each sends and receives, together, %.0f%% of its link's rate. "+
 			"It is not testable without a limit on the links, with a load below that, or on a saturated host.", nearLineRate*100),
 	},
-	gauges: []gauge{{"used", func(g *study.Group) string {
+	tell: func(g *study.Group) string {
 		if link := float64(g.Runs[0].Spec.Network.Bandwidth); link > 0 {
-			return study.Mean(g, func(r *measure.Run) float64 { return bitsPerNode(r, r.PeakGoodput) / link }).Percent()
+			return "filled " + study.Mean(g, func(r *measure.Run) float64 { return bitsPerNode(r, r.PeakGoodput) / link }).Percent() + " of the line rate with payload"
 		}
-		return nodeRate(g)
-	}}},
-	show: func(g, _ *study.Group) []string { return []string{nodeRate(g) + " a node"} },
+		return "sent and received " + nodeRate(g) + " at each node"
+	},
+	shortfall: belowPeak,
+	show:      func(g, _ *study.Group) []string { return []string{nodeRate(g) + " a node"} },
 	judge: func(ours, other *measure.Run) Finding {
 		link := float64(ours.Spec.Network.Bandwidth)
 		lower := min(bitsPerNode(ours, ours.PeakGoodput), bitsPerNode(other, other.PeakGoodput)) / link
@@ -74,6 +78,8 @@ var lineRate = rule{
 		return holdsIf(lower >= nearLineRate, reason)
 	},
 }
+
+func belowPeak(g *study.Group) measure.Number { return -g.PeakGoodput.Mean }
 
 // papersLoad reports whether the load fills as much of the links as the paper's
 // did. Keeping up with it is then all that the paper claims.
@@ -97,12 +103,13 @@ var comparableLatency = rule{
 	scenario: "latency", virtual: freeCPU,
 	Claim: Claim{
 		ID: "latency", Topic: "Comparable latency", InPaper: true, Statement: "Their latencies are comparable",
+		Finds: "the two distributions of latency are comparable",
 		Paper: "comparable distributions", PaperSetup: "52 nodes, 2 MB at 4/s, for 900 s, 50 ms each way",
 		Rule: fmt.Sprintf("The medians are within a factor of %g, and so are the 99th percentiles. "+
 			"It is not testable on a saturated host.", comparableFactor),
 	},
-	gauges: []gauge{{"median", median}, {"p99", p99}},
-	show:   func(g, _ *study.Group) []string { return []string{percentiles(g)} },
+	tell: tellLatency, shortfall: func(g *study.Group) measure.Number { return g.P99.Mean },
+	show: func(g, _ *study.Group) []string { return []string{percentiles(g)} },
 	judge: func(ours, other *measure.Run) Finding {
 		if ours.HostSaturated || other.HostSaturated {
 			return untestable("the host was saturated")
@@ -117,12 +124,13 @@ var mainnet = rule{
 	scenario: "mainnet", alone: true,
 	Claim: Claim{
 		ID: "mainnet", Topic: "Downloads in production", InPaper: true, Statement: "On the Internet Computer, a download takes about one round trip",
+		Finds:      "the median download on the Internet Computer takes 101 ms",
 		Paper:      "median download of 101 ms",
 		PaperSetup: "the production network: round trips of 100 to 280 ms, under 5,000 slots, 110 to 325 updates a second",
 		Rule: "No testbed can test an observation of a production network, since its delays are the scenario's choice. " +
 			"Our latency also includes the advert's trip, which the paper's figure does not. It is not reproduced if icp2p fails to deliver this traffic.",
 	},
-	gauges: []gauge{{"median from broadcast to delivery", median}},
+	tell: tellLatency,
 	show: func(g, _ *study.Group) []string {
 		return []string{"from broadcast to delivery, " + percentiles(g), lostShare(g)}
 	},
@@ -134,10 +142,19 @@ var mainnet = rule{
 	},
 }
 
-func median(g *study.Group) string { return g.Median() }
-func p99(g *study.Group) string    { return g.Tail() }
+func tellLatency(g *study.Group) string {
+	switch {
+	case math.IsNaN(float64(g.P50.Mean)):
+		return ""
+	case !g.P50.Mean.Finite():
+		return "lost over half of its deliveries"
+	case !g.P99.Mean.Finite():
+		return "made half of its deliveries within " + g.Median() + " but lost over 1%"
+	}
+	return "made half of its deliveries within " + g.Median() + " and 99% within " + g.Tail()
+}
 
-func percentiles(g *study.Group) string { return "median " + median(g) + ", p99 " + p99(g) }
+func percentiles(g *study.Group) string { return "median " + g.Median() + ", p99 " + g.Tail() }
 
 func within(ratio, factor float64) bool { return ratio <= factor && ratio >= 1/factor }
 

@@ -1,5 +1,39 @@
 // Package compare says what changed between two sets of runs, A and B, and
-// which changes are beyond the noise. docs/commands.md gives the method.
+// which changes are beyond the noise.
+//
+// Each run is one sample, and runs with the same seed form a pair. The interval is
+// Student's t on the logarithms of the pairs' ratios, or on their differences if a
+// value is zero. It is widened for the count of numbers that vary (Bonferroni). A
+// chain's wire bytes and CPU count per round, since a faster chain costs more in all.
+// docs/testbed.md says when a number is better or worse.
+//
+// # Special cases
+//
+//   - If the seeds differ, the common ones are paired where one side has no others.
+//     Otherwise all count, unpaired (Welch's t).
+//   - One seed gives no verdict, and fails a threshold.
+//   - A time that is "never" is better or worse if it is so with every seed of one side
+//     and none of the other, and there are three or more. Otherwise it has no verdict,
+//     unless it always is on both. It fails a threshold if B has it and A does not, or
+//     only B always has it.
+//   - A failed or disturbed run is named and left out. It fails a threshold if it is
+//     B's, or A has no other.
+//   - A broken guarantee is named, and fails a threshold if it is in B.
+//   - A run on a saturated host is marked, and judged as usual.
+//   - A scenario, backend or class that one side lacks is not compared, and fails a
+//     threshold if B lacks it.
+//   - Runs whose keys, settings, runner, shaper or hardware differ are compared, with a
+//     note.
+//   - Real time is not compared with virtual time, nor is a folder that has one
+//     scenario and backend from several builds or in several forms. Both fail a
+//     threshold.
+//
+// # JSON
+//
+// The object has a and b with their builds and problems, the threshold and its
+// failures, and groups. A group is a scenario and a backend, with notes and either
+// changes or why it was skipped. A change has its class, number, unit, the means a and
+// b, the verdict, and change, low and high as shares of A. "Never" is null.
 package compare
 
 import (

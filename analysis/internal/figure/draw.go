@@ -2,6 +2,7 @@ package figure
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"html"
@@ -10,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -23,20 +25,24 @@ import (
 	"github.com/slotcast/slotcast/analysis/internal/study"
 )
 
-// Sizes in points. A figure is about as wide as a column of a paper, so that
-// its text is still legible on a phone.
+// Sizes in points. A figure is narrow, so that its text is still legible on a
+// phone. One for a column is narrower, and its PDF is reduced to printedWidth,
+// which fits the two-column styles of ACM, IEEE and USENIX.
 const (
-	width       vg.Length = 360
-	margin      vg.Length = 8
-	titleHeight vg.Length = 20
-	rowHeight   vg.Length = 14
-	keyWidth    vg.Length = 24
-	pngDPI                = 160
+	pageWidth    vg.Length = 360
+	columnWidth  vg.Length = 290
+	printedWidth vg.Length = 240
+	footHeight   vg.Length = 11
+	margin       vg.Length = 8
+	titleHeight  vg.Length = 20
+	rowHeight    vg.Length = 14
+	keyWidth     vg.Length = 24
+	pngDPI                 = 160
 )
 
 // SVG draws the figure.
 func (f *Figure) SVG() ([]byte, error) {
-	data, err := f.render(vgsvg.New(width, f.height()))
+	data, err := f.render(vgsvg.New(f.width(), f.height()))
 	return svgText.ReplaceAllFunc(data, pinText), err
 }
 
@@ -65,26 +71,34 @@ func (f *Figure) PDF() (data []byte, err error) {
 			panic(cause)
 		}
 	}()
-	return f.render(vgpdf.New(width, f.height()))
+	scale := vg.Length(1)
+	if f.inColumn {
+		scale = printedWidth / columnWidth
+	}
+	file := vgpdf.New(scale*f.width(), scale*f.height())
+	file.Scale(float64(scale), float64(scale))
+	return f.render(file)
 }
 
 // PNG draws the figure.
 func (f *Figure) PNG() ([]byte, error) {
-	return f.render(vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, f.height()), vgimg.UseDPI(pngDPI))})
+	return f.render(vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(f.width(), f.height()), vgimg.UseDPI(pngDPI))})
 }
 
 type fileCanvas interface {
-	vg.CanvasSizer
+	vg.Canvas
 	io.WriterTo
 }
 
 func (f *Figure) render(file fileCanvas) ([]byte, error) {
-	c := draw.New(file)
+	c := draw.NewCanvas(file, f.width(), f.height())
 	c.SetColor(color.White)
 	c.Fill(c.Path())
 	top := c.Max.Y - margin
-	c.FillText(lettering(11.5, text.XLeft, text.YTop), vg.Point{X: margin, Y: top}, f.Title)
-	top -= titleHeight
+	if f.Title != "" {
+		c.FillText(lettering(11.5, text.XLeft, text.YTop), vg.Point{X: margin, Y: top}, f.Title)
+		top -= titleHeight
+	}
 	for _, row := range f.legend() {
 		for _, key := range row {
 			key.draw(c, top-rowHeight/2)
@@ -96,7 +110,7 @@ func (f *Figure) render(file fileCanvas) ([]byte, error) {
 	var left vg.Length
 	for i, p := range f.panels {
 		plots[i], cells[i] = p.plot(f.shades), c
-		cells[i].Rectangle = vg.Rectangle{Min: vg.Point{X: margin, Y: top - f.heightOf(p)}, Max: vg.Point{X: width - margin, Y: top - margin}}
+		cells[i].Rectangle = vg.Rectangle{Min: vg.Point{X: margin, Y: top - f.heightOf(p)}, Max: vg.Point{X: f.width() - margin, Y: top - margin}}
 		left = max(left, plots[i].DataCanvas(cells[i]).Min.X)
 		top -= f.heightOf(p)
 	}
@@ -104,22 +118,54 @@ func (f *Figure) render(file fileCanvas) ([]byte, error) {
 		cells[i].Min.X += left - p.DataCanvas(cells[i]).Min.X // Line the y axes up.
 		p.Draw(cells[i])
 	}
-	footer := "Measured in " + string(f.clock) + "."
-	if f.saturated {
-		footer += " " + study.SaturatedMark + " The host was saturated."
+	for i, line := range f.footer() {
+		c.FillText(footLettering, vg.Point{X: margin, Y: top - (rowHeight - footHeight) - vg.Length(i+1)*footHeight}, line)
 	}
-	c.FillText(lettering(9, text.XLeft, text.YBottom), vg.Point{X: margin, Y: margin}, footer)
 	var b bytes.Buffer
 	_, err := file.WriteTo(&b)
 	return b.Bytes(), err
 }
 
+var footLettering = lettering(9, text.XLeft, text.YBottom)
+
+// footer returns the lines at the figure's foot, broken to fit its width.
+func (f *Figure) footer() (lines []string) {
+	notes := slices.Clone(f.foot)
+	if notes == nil {
+		notes = []string{"Measured in " + string(f.clock) + "."}
+	}
+	if f.saturated {
+		notes = append(notes, study.SaturatedMark+" The host was saturated.")
+	}
+	for _, note := range notes {
+		line := ""
+		for word := range strings.FieldsSeq(note) {
+			if line != "" && footLettering.Width(line+word) > f.width()-2*margin {
+				lines, line = append(lines, strings.TrimSpace(line)), ""
+			}
+			line += word + " "
+		}
+		lines = append(lines, strings.TrimSpace(line))
+	}
+	return lines
+}
+
+func (f *Figure) width() vg.Length {
+	if f.inColumn {
+		return columnWidth
+	}
+	return pageWidth
+}
+
 func (f *Figure) height() vg.Length {
-	height := 2*margin + titleHeight + vg.Length(len(f.legend()))*rowHeight
+	height := 2*margin + vg.Length(len(f.legend()))*rowHeight
+	if f.Title != "" {
+		height += titleHeight
+	}
 	for _, p := range f.panels {
 		height += f.heightOf(p)
 	}
-	return height + rowHeight // for the footer
+	return height + rowHeight + vg.Length(len(f.footer())-1)*footHeight
 }
 
 func (f *Figure) heightOf(p panel) vg.Length {
@@ -130,6 +176,8 @@ func (f *Figure) heightOf(p panel) vg.Length {
 		return 44 + rowHeight*vg.Length(len(p.bars)+1)
 	case len(p.bars) > 0:
 		return 44 + rowHeight*vg.Length(len(p.bars))
+	case f.inColumn && len(f.panels) == 1:
+		return 175
 	case len(f.panels) > 1:
 		return 145
 	}
@@ -169,13 +217,13 @@ func (f *Figure) legend() [][]key {
 		}
 	}
 	if len(f.shades) > 0 {
-		keys = append(keys, key{label: struck.label, swatch: struck})
+		keys = append(keys, key{label: cmp.Or(f.shadeLabel, struck.label), swatch: struck})
 	}
 	var rows [][]key
-	x := width
+	x := f.width()
 	for _, k := range keys {
 		needs := keyWidth + 4 + keyLettering.Width(k.label)
-		if x+needs > width-margin {
+		if x+needs > f.width()-margin {
 			rows, x = append(rows, nil), margin
 		}
 		k.x, x = x, x+needs+12
@@ -190,7 +238,7 @@ func (k key) draw(c draw.Canvas, y vg.Length) {
 	} else if !k.lineless {
 		c.StrokeLine2(k.style.line(), k.x, y, k.x+keyWidth, y)
 	}
-	k.style.mark(c, vg.Point{X: k.x + keyWidth/2, Y: y})
+	k.style.markOpaquely(c, vg.Point{X: k.x + keyWidth/2, Y: y})
 	c.FillText(keyLettering, vg.Point{X: k.x + keyWidth + 4, Y: y + 1}, k.label)
 }
 

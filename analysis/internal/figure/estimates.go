@@ -15,25 +15,6 @@ import (
 // never stands for an infinite value, on an axis and in CSV.
 const never = "never"
 
-// A marker is a regular polygon, turned by a share of the angle between two
-// corners. It is open, so that several show where they coincide.
-type marker struct{ corners, turn float64 }
-
-// A circle, a square, a triangle, a diamond, and so on.
-var markers = []marker{{16, 0}, {4, 0.5}, {3, 0}, {4, 0}, {3, 0.5}, {5, 0}, {3, 0.25}}
-
-func (s style) mark(c draw.Canvas, at vg.Point) {
-	const radius = 3.3
-	var outline []vg.Point
-	for i := 0.0; s.marker.corners > 0 && i <= s.marker.corners+1; i++ {
-		sin, cos := math.Sincos(2 * math.Pi * (i + s.marker.turn) / s.marker.corners)
-		outline = append(outline, at.Add(vg.Point{X: vg.Length(radius * sin), Y: vg.Length(radius * cos)}))
-	}
-	if outline != nil {
-		c.StrokeLines(draw.LineStyle{Color: s.color, Width: 1.1}, outline)
-	}
-}
-
 // A neverBand is a strip above a panel's values for those that are infinite.
 // It is marked off at edge, and its markers are at level.
 type neverBand struct{ edge, level float64 }
@@ -59,40 +40,49 @@ func (p panel) addNeverBand(y *plot.Axis) neverBand {
 
 // drawEstimates draws lines whose points are means, with their intervals.
 func (p panel) drawEstimates(band neverBand, low, high float64) painter {
-	const spacing = 9
 	return func(c draw.Canvas, x, y func(float64) vg.Length) {
 		if band.edge > 0 {
 			high = band.edge
 			c.StrokeLine2(draw.LineStyle{Color: color.Gray{0x66}, Width: 0.5, Dashes: []vg.Length{2, 2}}, c.Min.X, y(high), c.Max.X, y(high))
 		}
-		nevers := map[float64]vg.Length{}
+		var strokes []stroke
 		for _, l := range p.lines {
-			var path []vg.Point
+			strokes = append(strokes, l.between(x, y))
+		}
+		drawInTurns(c, strokes)
+		var drawn scatter
+		for _, l := range p.lines {
 			for i, point := range l.points {
-				if math.IsInf(point.Y, 1) {
-					// Side by side, towards the middle of the panel.
-					shift := spacing * nevers[point.X]
-					nevers[point.X]++
-					if x(point.X) > c.Center().X {
-						shift = -shift
-					}
-					l.style.mark(c, vg.Point{X: x(point.X) + shift, Y: y(band.level)})
-				}
-				if !measure.Number(point.Y).Finite() {
-					c.StrokeLines(l.style.line(), path)
-					path = nil
+				if math.IsNaN(point.Y) || l.style.marker == (marker{}) {
 					continue
 				}
-				at := vg.Point{X: x(point.X), Y: y(point.Y)}
-				l.style.mark(c, at)
-				path = append(path, at)
+				level := point.Y
+				if math.IsInf(level, 1) {
+					level = band.level
+				}
+				at := vg.Point{X: x(point.X), Y: y(level)}
 				if margin := l.margins[i]; margin > 0 {
 					l.style.whisker(c, at.X, y(max(point.Y-margin, low)), y(min(p.y.clamp(point.Y+margin), high)))
 				}
+				drawn.mark(c, l.style, at)
 			}
-			c.StrokeLines(l.style.line(), path)
 		}
 	}
+}
+
+// between joins a line's finite estimates. It has no marker, which would pass
+// for one more of them.
+func (l line) between(x, y func(float64) vg.Length) stroke {
+	s := stroke{l.style, [][]vg.Point{nil}}
+	s.style.marker = marker{}
+	for _, point := range l.points {
+		if last := len(s.pieces) - 1; measure.Number(point.Y).Finite() {
+			s.pieces[last] = append(s.pieces[last], vg.Point{X: x(point.X), Y: y(point.Y)})
+		} else {
+			s.pieces = append(s.pieces, nil)
+		}
+	}
+	return s
 }
 
 func (s style) whisker(c draw.Canvas, x, bottom, top vg.Length) {

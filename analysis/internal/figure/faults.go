@@ -7,9 +7,13 @@ import (
 	"github.com/slotcast/slotcast/analysis/internal/measure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/plans/scenario"
 )
 
-const timeLabel = "time (s)"
+const (
+	timeLabel    = "time (s)"
+	missingLabel = "messages missing per node"
+)
 
 // A timeline is the runs with one seed. Faults differ between seeds, so a
 // figure over time shows only one.
@@ -44,7 +48,7 @@ func (t timeline) runs(yield func(*study.Group, *measure.Run) bool) {
 
 func (t timeline) shades() []shade {
 	var shades []shade
-	for _, w := range t.Spec.Windows(t.seed) {
+	for _, w := range t.Spec.MemberWindows(t.seed) {
 		shades = append(shades, shade{w.At.Seconds(), w.End().Seconds()})
 	}
 	return shades
@@ -72,7 +76,7 @@ func corners(s measure.Series) measure.Series {
 
 func missing(e *study.Experiment) *Figure {
 	t := newTimeline(e)
-	p := panel{x: axis{label: timeLabel}, y: axis{label: "messages missing per node"}}
+	p := panel{x: axis{label: timeLabel}, y: axis{label: missingLabel}}
 	eventful := len(t.shades()) > 0 || len(e.Spec.Network.SlowNodes) > 0
 	for g, r := range t.runs {
 		p.lines = append(p.lines, lineOf(g, missingAt(r, e.Spec.HonestNodes())))
@@ -91,28 +95,44 @@ func missing(e *study.Experiment) *Figure {
 // mostCatchUpPanels is as many as fit a screen, one above the other.
 const mostCatchUpPanels = 3
 
-// overlay puts the last line of each panel into one, with the panel's title as
-// its label.
+// overlay puts the last line of each panel into one, labelled with the panel's
+// title and finding.
 func overlay(panels []panel) (all panel) {
 	for _, p := range panels {
 		l := p.lines[len(p.lines)-1]
-		l.label = p.title
+		l.label = p.title + p.finding
 		all.lines = append(all.lines, l)
 	}
 	return all
 }
 
-func catchUp(e *study.Experiment) *Figure {
-	var struck, others []int
-	for _, node := range e.Spec.HonestNodes() {
-		others = append(others, node)
-		for _, f := range e.Spec.Faults {
-			if slices.Contains(f.Nodes, node) {
-				struck, others = append(struck, node), others[:len(others)-1]
-				break
-			}
+// struckNodes divides the honest nodes into those that a fault names and the others.
+func struckNodes(s *scenario.Scenario) (struck, others []int) {
+	for _, node := range s.HonestNodes() {
+		if slices.ContainsFunc(s.Faults, func(f scenario.Fault) bool { return slices.Contains(f.Nodes, node) }) {
+			struck = append(struck, node)
+		} else {
+			others = append(others, node)
 		}
 	}
+	return struck, others
+}
+
+// shareMissingAxes gives panels of missing messages the same axes.
+func shareMissingAxes(panels []panel) {
+	var right, top float64
+	for _, p := range panels {
+		for _, l := range p.lines {
+			right, top = max(right, l.points.End()), max(top, l.points.Peak(l.points.End()))
+		}
+	}
+	for i := range panels {
+		panels[i].x, panels[i].y = axis{label: timeLabel, top: right}, axis{label: "messages missing", top: top}
+	}
+}
+
+func catchUp(e *study.Experiment) *Figure {
+	struck, others := struckNodes(e.Spec)
 	if len(struck) == 0 || e.Spec.Workload.Closed {
 		return nil
 	}
@@ -121,27 +141,21 @@ func catchUp(e *study.Experiment) *Figure {
 		Kind: CatchUp, Title: "Catching up after a fault", shades: t.shades(),
 		Caption: fmt.Sprintf("Messages missing at %s, which the faults struck, averaged over them, with seed %d.", text.Nodes(struck), t.seed),
 	}
-	var right, top float64
 	for g, r := range t.runs {
-		p := panel{title: g.Label(), lines: []line{lineOf(g, missingAt(r, struck))}}
+		p := panel{title: string(g.Backend), finding: g.Caveats(), lines: []line{lineOf(g, missingAt(r, struck))}}
 		if r.CatchUp.Finite() {
-			p.title += ": caught up in " + text.Millis.Format(float64(r.CatchUp))
+			p.finding += ": caught up in " + text.Millis.Format(float64(r.CatchUp))
 		} else if r.Complete() && r.CatchUp > 0 {
-			p.title += ": never caught up"
+			p.finding += ": never caught up"
 		}
 		if len(others) > 0 {
 			p.lines = slices.Insert(p.lines, 0, line{label: "nodes without a fault", style: guide, points: missingAt(r, others)})
-		}
-		for _, l := range p.lines {
-			right, top = max(right, l.points.End()), max(top, l.points.Peak(l.points.End()))
 		}
 		f.panels = append(f.panels, p)
 	}
 	if len(f.panels) > mostCatchUpPanels {
 		f.panels = []panel{overlay(f.panels)}
 	}
-	for i := range f.panels {
-		f.panels[i].x, f.panels[i].y = axis{label: timeLabel, top: right}, axis{label: "messages missing", top: top}
-	}
+	shareMissingAxes(f.panels)
 	return f
 }

@@ -1,5 +1,5 @@
-// Package figure draws the figures of an experiment or a sweep, each as SVG, PDF and PNG,
-// with its data as CSV.
+// Package figure draws the figures of an experiment, a sweep or the paper, each as
+// SVG, PDF and PNG, with its data as CSV.
 package figure
 
 import (
@@ -16,23 +16,31 @@ type Figure struct {
 	// Kind tells an experiment's figures apart, and Name all figures. Name is
 	// also that of the figure's files.
 	Kind, Name string
-	Title      string
+	// Title is drawn unless it is empty.
+	Title string
 	// Caption says how to read the figure. It is not drawn.
 	Caption string
 
-	panels    []panel
-	shades    []shade
-	clock     study.Clock
-	saturated bool
+	panels []panel
+	shades []shade
+	// shadeLabel names the shades, if not as faults.
+	shadeLabel string
+	clock      study.Clock
+	saturated  bool
+	// foot, if set, stands in place of the line that names the clock.
+	foot []string
+	// inColumn is set for a figure that is to fit a column of a paper.
+	inColumn bool
 }
 
 // A panel has lines, bars or rows. The lines of one with rows are upright.
 type panel struct {
-	title string
-	x, y  axis
-	lines []line
-	bars  []bar
-	rows  []row
+	// title holds no result. A finding is drawn after it.
+	title, finding string
+	x, y           axis
+	lines          []line
+	bars           []bar
+	rows           []row
 	// rowsOf says what each row stands for, if not a node.
 	rowsOf string
 	// paints has those of the rows, in the order in which they are applied.
@@ -51,17 +59,19 @@ type axis struct {
 	categories []string
 }
 
+// A line, a bar, a row or a mark shows its label, which may tell of results. Its
+// series never does, and names it in CSV. Without one, the label holds no result.
 type line struct {
-	label  string
-	style  style
-	points measure.Series
+	series, label string
+	style         style
+	points        measure.Series
 	// margins, if any, make the points estimates, with half the width of each
 	// one's confidence interval.
 	margins []float64
 }
 
 type bar struct {
-	label         string
+	series, label string
 	style         style
 	value, margin float64
 	caption       string
@@ -88,15 +98,15 @@ var (
 	// There are fewer patterns, so that the pairs repeat only after 40 backends.
 	dashes = [][]vg.Length{nil, {6, 3}, {7, 2, 2, 2}, {3, 2}, {10, 2, 2, 2, 2, 2}, {1.5, 2}, {12, 3}, {4, 5}}
 	// contrast is for a line that is no backend's usual one.
-	contrast = style{color: color.Black}
+	contrast = style{color: color.Black, marker: markers[3]}
 	// guide is for a line that was computed and not measured.
 	guide = style{color: color.Gray{0x66}, thin: true}
 )
 
 func styleOf(g *study.Group) style {
-	return style{color: colors[g.Place%len(colors)], dashes: dashes[g.Place%len(dashes)]}
+	return style{color: colors[g.Place%len(colors)], dashes: dashes[g.Place%len(dashes)], marker: markers[g.Place%len(markers)]}
 }
 
 func lineOf(g *study.Group, points measure.Series) line {
-	return line{label: g.Label(), style: styleOf(g), points: points}
+	return line{series: string(g.Backend), label: g.Label(), style: styleOf(g), points: points}
 }

@@ -34,7 +34,22 @@ func (a *axis) fitLatency(low, high float64) {
 }
 
 func latency(e *study.Experiment) *Figure {
-	p := panel{x: axis{label: "latency"}, y: axis{label: "deliveries (%)", top: 100}}
+	p, measured := distributions(e, lineOf, float64(e.Limit()))
+	if !measured {
+		return nil
+	}
+	return &Figure{
+		Kind: Latency, Title: "Latency distribution", panels: []panel{p},
+		Caption: "The share of deliveries that took at most this long from the scheduled send, over all repeats. " +
+			"A curve that levels off below 100% has deliveries that were owed and never came. " +
+			"The links' limit is for the farthest receiver of the slowest sender, so compare it with a curve's top.",
+	}
+}
+
+// distributions has a line for each group's latencies, and one for the limit if
+// that is above zero.
+func distributions(e *study.Experiment, lineOf func(*study.Group, measure.Series) line, limit float64) (p panel, measured bool) {
+	p = panel{x: axis{label: "latency"}, y: axis{label: "deliveries (%)", top: 100}}
 	low, high := math.Inf(1), 0.0
 	for _, g := range e.Groups {
 		var pooled measure.Histogram
@@ -49,9 +64,8 @@ func latency(e *study.Experiment) *Figure {
 		p.lines = append(p.lines, lineOf(g, curve))
 	}
 	if high == 0 {
-		return nil
+		return p, false
 	}
-	limit := float64(e.Limit())
 	if limit > 0 {
 		low, high = min(low, limit), max(high, limit)
 	}
@@ -62,12 +76,7 @@ func latency(e *study.Experiment) *Figure {
 	if limit > 0 {
 		p.lines = append(p.lines, upright(limitLabel, limitLine, limit, 100))
 	}
-	return &Figure{
-		Kind: Latency, Title: "Latency distribution", panels: []panel{p},
-		Caption: "The share of deliveries that took at most this long from the scheduled send, over all repeats. " +
-			"A curve that levels off below 100% has deliveries that were owed and never came. " +
-			"The links' limit is for the farthest receiver of the slowest sender, so compare it with a curve's top.",
-	}
+	return p, true
 }
 
 // levelOff continues a distribution to the right edge. Its last point has the

@@ -44,6 +44,9 @@ func Of(e *study.Experiment) []*Figure {
 // in names the figure, and notes how the experiment ran.
 func (f *Figure) in(e *study.Experiment, name string) *Figure {
 	f.Name, f.clock, f.saturated = e.Slug+"."+name, e.Clock(), e.Saturated()
+	if first := f.panels[0]; first.lines != nil && first.rows == nil {
+		f.Caption += turnsNote
+	}
 	return f
 }
 
@@ -103,7 +106,7 @@ func cost(e, measured *study.Experiment) *Figure {
 		for _, g := range e.Groups {
 			v := value(g)
 			p.bars = append(p.bars, bar{
-				label: g.Label(), style: styleOf(g), caption: q.Format(float64(v.Mean)),
+				series: string(g.Backend), label: g.Label(), style: styleOf(g), caption: q.Format(float64(v.Mean)),
 				value: float64(v.Mean) / unit.Size, margin: float64(v.Margin) / unit.Size,
 			})
 		}

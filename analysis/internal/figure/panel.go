@@ -31,7 +31,7 @@ func (do painter) Plot(c draw.Canvas, p *plot.Plot) {
 
 func (p panel) plot(shades []shade) *plot.Plot {
 	out := plot.New()
-	out.Title.Text, out.Title.TextStyle.Font, out.Title.Padding = p.title, lettering(10, 0, 0).Font, 4
+	out.Title.Text, out.Title.TextStyle.Font, out.Title.Padding = p.title+p.finding, lettering(10, 0, 0).Font, 4
 	var xs, ys []float64
 	for _, l := range p.lines {
 		for i, point := range l.points {
@@ -89,6 +89,7 @@ func (p panel) plot(shades []shade) *plot.Plot {
 }
 
 func (p panel) drawLines(c draw.Canvas, x, y func(float64) vg.Length) {
+	var strokes []stroke
 	for _, l := range p.lines {
 		var path []vg.Point
 		for _, point := range l.points {
@@ -99,8 +100,9 @@ func (p panel) drawLines(c draw.Canvas, x, y func(float64) vg.Length) {
 		if len(path) == 1 {
 			c.DrawGlyph(draw.GlyphStyle{Color: l.style.color, Radius: 2, Shape: draw.CircleGlyph{}}, path[0])
 		}
-		c.StrokeLines(l.style.line(), c.ClipLinesXY(path)...)
+		strokes = append(strokes, stroke{l.style, c.ClipLinesXY(path)})
 	}
+	drawInTurns(c, strokes)
 }
 
 // barRoom leaves space for the value at the end of the longest bar.
@@ -156,7 +158,7 @@ func (a axis) clamp(value float64) float64 { return min(value, cmp.Or(a.most, ma
 
 // namesFit reports whether the categories' names have room side by side.
 func (a axis) namesFit() bool {
-	room := 0.75 * width / vg.Length(len(a.categories))
+	room := 0.75 * pageWidth / vg.Length(len(a.categories))
 	return !slices.ContainsFunc(a.categories, func(name string) bool { return lettering(9, 0, 0).Width(name) > room })
 }
 

@@ -54,7 +54,7 @@ func roundTime(e *study.Experiment) *Figure {
 		p.paints = append(p.paints, paint)
 	}
 	for _, g := range e.Groups {
-		r, end := row{label: g.Label()}, 0.0
+		r, end := row{series: string(g.Backend), label: g.Label()}, 0.0
 		for i, share := range shares {
 			if took := study.Mean(g, share.Of).Mean; took.Finite() && took > 0 {
 				r.add(p.paints[i], end, end+float64(took))

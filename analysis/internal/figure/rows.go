@@ -17,7 +17,7 @@ const mostLabelled = 60
 
 // A row is one node in a panel that has them one below the other.
 type row struct {
-	label string
+	series, label string
 	// notable rows keep their label however many there are.
 	notable bool
 	spans   []span
@@ -40,9 +40,9 @@ type paint struct {
 
 // A mark is a value of a row. An infinite one is drawn at the right edge.
 type mark struct {
-	label string
-	style style
-	x     float64
+	series, label string
+	style         style
+	x             float64
 }
 
 // add joins a span to the last of its paint, if they touch.
@@ -104,12 +104,13 @@ func (p panel) drawRows(c draw.Canvas, x, y func(float64) vg.Length) {
 		c.StrokeLine2(l.style.line(), x(l.points[0].X), c.Min.Y, x(l.points[0].X), c.Max.Y)
 	}
 	for i, r := range p.rows {
+		var drawn scatter
 		for _, m := range r.marks {
 			at := vg.Point{X: c.Max.X, Y: y(-float64(i))}
 			if measure.Number(m.x).Finite() {
 				at.X = x(m.x)
 			}
-			m.style.mark(c, at)
+			drawn.mark(c, m.style, at)
 		}
 	}
 }

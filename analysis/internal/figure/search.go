@@ -47,8 +47,10 @@ func limitMarks(s *study.Sweep, unit float64, lines []line) (marks []line) {
 			if limit, found := s.Search.Limits[g.Backend]; found && limit == p.X && ys != nil {
 				ends := measure.Series{{X: limit / unit, Y: slices.Min(ys)}, {X: limit / unit, Y: slices.Max(ys)}}
 				upright := styleOf(g)
-				upright.thin = true
-				marks = append(marks, straight(string(g.Backend)+" holds up to "+text.Clean(p.Value), upright, ends))
+				upright.thin, upright.marker = true, marker{}
+				l := straight(string(g.Backend)+" holds up to "+text.Clean(p.Value), upright, ends)
+				l.series = string(g.Backend) + ", limit"
+				marks = append(marks, l)
 			}
 		}
 	}

@@ -38,14 +38,12 @@ func Senders(e *study.Experiment, class int) *Figure {
 	for _, part := range parts[:min(len(parts), mostSenders)] {
 		r := row{label: nodeLabel(part.Name, places[part.Nodes[0]])}
 		for i, g := range only.Groups {
-			s := styleOf(g)
-			s.marker = markers[g.Place%len(markers)]
 			if p99 := float64(part.ByGroup[i].P99.Mean); !math.IsNaN(p99) {
-				r.marks = append(r.marks, mark{g.Label(), s, max(p99, shortest)})
+				r.marks = append(r.marks, mark{string(g.Backend), g.Label(), styleOf(g), max(p99, shortest)})
 			}
 		}
 		if part.Limit.Finite() {
-			r.marks = append(r.marks, mark{limitLabel, limitMark, max(float64(part.Limit), shortest)})
+			r.marks = append(r.marks, mark{label: limitLabel, style: limitMark, x: max(float64(part.Limit), shortest)})
 		}
 		for _, m := range r.marks {
 			if !math.IsInf(m.x, 0) {

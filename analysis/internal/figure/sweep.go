@@ -78,7 +78,7 @@ func OfSweep(s *study.Sweep) []*Figure {
 	for _, f := range figures {
 		f.Name, f.clock, f.saturated = s.Slug+"."+f.Kind, s.Clock(), s.Saturated()
 		f.Title += " against " + shortKey(s)
-		f.Caption += " With repeats, whiskers are 95% confidence intervals."
+		f.Caption += " With repeats, whiskers are 95% confidence intervals. Markers that coincide are drawn around each other."
 		if x.categories != nil && !x.namesFit() {
 			f.Caption += " The values are numbered in the order of the table."
 		}
@@ -184,8 +184,7 @@ func sweepLines(s *study.Sweep, unit float64, value func(*study.Group) study.Est
 	}
 	var lines []line
 	for _, first := range firsts {
-		l, saturated := line{style: styleOf(first)}, false
-		l.style.marker = markers[first.Place%len(markers)]
+		l, saturated := line{series: string(first.Backend), style: styleOf(first)}, false
 		for _, p := range s.Points {
 			estimate, g := study.Unknown(), p.Group(first.Backend)
 			if g == nil && s.OfTrials() {

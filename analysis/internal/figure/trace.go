@@ -35,6 +35,7 @@ var (
 	lost          = &paint{"lost on the way", color.RGBA{0x00, 0x9e, 0x73, 0xff}, 0.7, 0.9}
 	dropped       = &paint{"dropped at a full queue", color.RGBA{0xa8, 0x1c, 0x00, 0xff}, 0.6, 0.9}
 
+	aborted = style{color: color.Black}
 	arrived = style{color: color.Black, marker: markers[0]}
 	absent  = style{color: dropped.color, marker: markers[2]}
 )
@@ -69,7 +70,7 @@ func trace(r *measure.Run, t *measure.Trace) *Figure {
 		p.lines = append(p.lines, upright(limitLabel, limitLine, float64(t.Limit), 0))
 	}
 	if float64(t.Abort) < p.x.top {
-		p.lines = append(p.lines, upright("aborted", contrast, float64(t.Abort), 0))
+		p.lines = append(p.lines, upright("aborted", aborted, float64(t.Abort), 0))
 	}
 	// The sender's arrival is NaN, which sorts first.
 	nodes, places := r.Spec.HonestNodes(), measure.PlacesOf(r.Spec)
@@ -82,10 +83,10 @@ func trace(r *measure.Run, t *measure.Trace) *Figure {
 			row.label = nodeLabel(fmt.Sprint("SENDER ", node), places[node])
 		case math.IsInf(arrival, 0):
 			row.add(waiting, 0, p.x.top)
-			row.marks = []mark{{"never arrived", absent, arrival}}
+			row.marks = []mark{{label: "never arrived", style: absent, x: arrival}}
 		default:
 			row.add(waiting, 0, arrival)
-			row.marks = []mark{{"arrived", arrived, arrival}}
+			row.marks = []mark{{label: "arrived", style: arrived, x: arrival}}
 		}
 		p.rows = append(p.rows, row)
 	}

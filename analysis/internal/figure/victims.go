@@ -9,7 +9,11 @@ import (
 	"github.com/slotcast/slotcast/analysis/internal/text"
 )
 
-const megabyte = 1e6
+const (
+	megabyte      = 1e6
+	residentLabel = "resident memory (MB)"
+	cpuLabel      = "CPU (% of a core)"
+)
 
 func victims(e *study.Experiment) *Figure {
 	if len(e.Spec.Attackers) == 0 || e.Virtual {
@@ -19,31 +23,38 @@ func victims(e *study.Experiment) *Figure {
 	bounded, unbounded := study.Victims(e.Spec)
 	production := e.Spec.Duration.Seconds()
 	over := axis{label: timeLabel, top: production}
-	rss := panel{x: over, y: axis{label: "resident memory (MB)"}}
+	rss := panel{x: over, y: axis{label: residentLabel}}
 	heap := panel{x: over, y: axis{label: "live heap (MB)"}}
-	cpu := panel{x: over, y: axis{label: "CPU (% of a core)"}}
-	add := func(label string, s style, n measure.Node) {
-		rss.lines = append(rss.lines, line{label: label, style: s, points: megabytes(n.RSS, production)})
-		heap.lines = append(heap.lines, line{label: label, style: s, points: megabytes(n.Heap, production)})
-		cpu.lines = append(cpu.lines, line{label: label, style: s, points: percentOfCore(n.CPU, production)})
+	cpu := panel{x: over, y: axis{label: cpuLabel}}
+	add := func(g *study.Group, kind string, s style, n measure.Node) {
+		of := func(points measure.Series) line {
+			return line{series: string(g.Backend) + kind, label: g.Label() + kind, style: s, points: points}
+		}
+		rss.lines = append(rss.lines, of(megabytes(n.RSS, production)))
+		heap.lines = append(heap.lines, of(megabytes(n.Heap, production)))
+		cpu.lines = append(cpu.lines, of(percentOfCore(n.CPU, production)))
 	}
 	var bound float64
+	var contrasts int
 	for g, r := range t.runs {
 		if !r.Traits.Promises.Bounded {
-			add(g.Label(), styleOf(g), r.PerNode[e.Spec.Victims()[0]])
+			add(g, "", styleOf(g), r.PerNode[e.Spec.Victims()[0]])
 			continue
 		}
 		if bounded >= 0 {
-			add(g.Label()+", bounded", styleOf(g), r.PerNode[bounded])
+			add(g, ", bounded", styleOf(g), r.PerNode[bounded])
 			bound = float64(r.PerNode[bounded].MemoryBoundBytes)
 		}
 		if unbounded >= 0 {
-			add(g.Label()+", unbounded", contrast, r.PerNode[unbounded])
+			s := contrast
+			s.dashes = dashes[contrasts%len(dashes)]
+			contrasts++
+			add(g, ", unbounded", s, r.PerNode[unbounded])
 		}
 	}
 	caption := fmt.Sprintf("One victim of each kind while messages are produced, with seed %d. The live heap is measured only when garbage is collected, and so moves in steps.", t.seed)
 	if bound > 0 {
-		heap.title = "computed bound of the bounded victim: " + text.Bytes.Format(bound)
+		heap.finding = "computed bound of the bounded victim: " + text.Bytes.Format(bound)
 		var top float64
 		for _, l := range heap.lines {
 			top = max(top, l.points.Peak(production))

@@ -22,8 +22,8 @@ type Floor struct {
 // NewFloor takes the links of a scenario.
 func NewFloor(s *scenario.Scenario) *Floor {
 	f, bare := &Floor{}, delaysOnly(s)
-	for from := range s.Nodes {
-		access, row := s.Access(from), make([]time.Duration, s.Nodes)
+	for from := range s.Instances() {
+		access, row := s.Access(from), make([]time.Duration, s.Instances())
 		for to := range row {
 			link := bare.Link(from, to)
 			row[to] = max(link.Latency-link.Jitter, 0)

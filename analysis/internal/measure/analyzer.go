@@ -22,7 +22,8 @@ type analyzer struct {
 	tables    []table
 
 	deliveries
-	rounds map[uint64]*round
+	followed followed
+	rounds   map[uint64]*round
 	// aborts has the times of those that no lifetime gives.
 	aborts   map[pair]time.Duration
 	observe  Observer
@@ -61,6 +62,7 @@ func Analyze(ctx context.Context, found *journal.FoundRun, observe Observer) (*R
 	}
 	a.countSent()
 	a.reportDeliveries()
+	a.reportFollowers()
 	a.reportRounds()
 	a.reportSlowest()
 	a.reportCosts()
@@ -88,7 +90,7 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 	}
 	a := &analyzer{
 		spec: spec, workloads: spec.Classes(), rounds: map[uint64]*round{}, aborts: map[pair]time.Duration{},
-		instances: make([]*instance, spec.Nodes), tables: make([]table, spec.Nodes),
+		instances: make([]*instance, spec.Instances()), tables: make([]table, spec.Instances()), followed: newFollowed(spec),
 		run: &Run{
 			Scenario: spec.Name, Backend: scenario.Backend(found.Run.Backend), Seed: found.Run.Seed, Nodes: spec.Nodes,
 			Runner: found.Run.Runner, Shaper: found.Run.Shaper, Scale: string(spec.Scale), Virtual: found.Run.Virtual, Sweep: (*Sweep)(spec.Sweep),
@@ -100,8 +102,10 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 			Hardware: []journal.Hardware{}, Host: Host{Saturation: []string{}},
 		},
 	}
+	for node := range a.tables {
+		a.tables[node] = table{pages: map[uint64]page{}, nodes: len(a.tables)}
+	}
 	for node := range spec.Nodes {
-		a.tables[node] = table{pages: map[uint64]page{}, nodes: spec.Nodes}
 		a.run.PerNode = append(a.run.PerNode, Node{Node: node, Honest: spec.Honest(node)})
 	}
 	if f := found.Failure; f != nil {
@@ -116,8 +120,8 @@ func newAnalyzer(found *journal.FoundRun) (*analyzer, error) {
 func (a *analyzer) placeInstances(found *journal.FoundRun) (start time.Time) {
 	for _, f := range found.Instances {
 		switch {
-		case f.Node < 0 || f.Node >= a.spec.Nodes:
-			a.fail(noNode, fmt.Sprintf("%s is the folder of node %d, but the scenario has %d nodes", f.Dir, f.Node, a.spec.Nodes))
+		case f.Node < 0 || f.Node >= len(a.instances):
+			a.fail(noNode, fmt.Sprintf("%s is the folder of node %d, but the scenario has %d nodes", f.Dir, f.Node, len(a.instances)))
 		case f.Run.Backend != found.Run.Backend || f.Run.Seed != found.Run.Seed:
 			a.fail(noNode, f.Dir+" belongs to another run")
 		case a.instances[f.Node] != nil:
@@ -210,6 +214,9 @@ func (a *analyzer) readJournals(ctx context.Context) error {
 	}
 	return a.readReceived(ctx)
 }
+
+// members returns the instances that are not followers.
+func (a *analyzer) members() []*instance { return a.instances[:a.spec.Nodes] }
 
 // end returns when the last instance ended.
 func (a *analyzer) end() time.Duration {

@@ -90,6 +90,9 @@ func (a *analyzer) brokenPromises() (broken []string) {
 		// In an incomplete run, what is missing may have been on its way.
 		if a.run.Complete() {
 			broken = append(broken, a.lost.violation("lost")...)
+			if lost := a.followed.lost; lost.count > 0 {
+				broken = append(broken, lost.describe("lost deliveries to followers"))
+			}
 		}
 	}
 	for _, n := range a.run.PerNode {
@@ -119,6 +122,7 @@ func (a *analyzer) remark() {
 	}
 	count := humanize.Comma
 	note(r.Virtual && r.Traits.Promises.Bounded, UncheckedMemory)
+	note(len(a.spec.Priorities()) > 1 && !r.Traits.Prioritizes, "the workloads' priorities had no effect, since the backend has none")
 	note(r.Messages.Refused > 0, "messages that the backend refused, and so does not owe: "+count(r.Messages.Refused))
 	note(r.Withdrawn > 0, "deliveries that an abort prevented, which are neither owed nor in any percentile: "+count(r.Withdrawn))
 	unsent := r.Messages.Scheduled - r.Messages.Offered

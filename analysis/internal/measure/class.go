@@ -60,6 +60,7 @@ func OfClass(r *Run, class int) *Run {
 	only := *r
 	only.Spec, only.PerNode = OnlyClass(r.Spec, class), slices.Clone(r.PerNode)
 	only.Classes, only.ClassDistributions = r.Classes[class:class+1], r.ClassDistributions[class:class+1]
+	only.Followers = r.Followers.ofClass(class)
 	only.take(r.Classes[class])
 	return &only
 }

@@ -59,7 +59,7 @@ func (a *analyzer) prepareDeliveries() {
 	span, overdue := min(a.end(), 2*(a.spec.Duration+a.spec.Drain)), Overdue(a.spec)
 	windows := a.spec.Windows(a.run.Seed)
 	faultEnds := make([][]time.Duration, a.spec.Nodes)
-	for node, in := range a.instances {
+	for node, in := range a.members() {
 		for _, w := range windows {
 			if in != nil && w.End() <= in.end && slices.Contains(w.Nodes, node) {
 				faultEnds[node] = append(faultEnds[node], in.faultEnd(w.End()))
@@ -91,8 +91,7 @@ func (a *analyzer) ledgersOf(class int) iter.Seq[*ledger] {
 	}
 }
 
-// count takes a pair's first sound delivery, or its lack.
-func (a *analyzer) count(p pair, m *message, arrival time.Duration) {
+func (a *analyzer) delivery(p pair, m *message, arrival time.Duration) Delivery {
 	w := &a.workloads[m.class]
 	d := Delivery{
 		Class: int(m.class), Sender: p.sender, Receiver: p.receiver, Seq: p.seq, Size: int(m.size),
@@ -103,6 +102,16 @@ func (a *analyzer) count(p pair, m *message, arrival time.Duration) {
 	} else if m.state&aborted != 0 {
 		d.Abort = m.due + w.Lifetime
 	}
+	return d
+}
+
+// count takes a pair's first sound delivery, or its lack.
+func (a *analyzer) count(p pair, m *message, arrival time.Duration) {
+	if p.receiver >= a.spec.Nodes {
+		a.countAtFollower(p, m, arrival)
+		return
+	}
+	d := a.delivery(p, m, arrival)
 	if arrival != Forever {
 		m.holders++
 		a.lastArrival = max(a.lastArrival, arrival)
@@ -131,6 +140,8 @@ func (a *analyzer) countSent() {
 			for l := range a.ledgersOf(int(m.class)) {
 				l.addMessage(sender, m)
 			}
+			promised := m.owed() && m.state&excused == 0 && m.due <= promisedUntil
+			a.countMissedByFollowers(sender, seq, promised)
 			if int(m.holders) == len(honest)-1 {
 				continue
 			}
@@ -141,7 +152,7 @@ func (a *analyzer) countSent() {
 				}
 				p := pair{sender: sender, seq: seq, receiver: node}
 				a.count(p, m, Forever)
-				if m.owed() && m.state&excused == 0 && m.due <= promisedUntil {
+				if promised {
 					a.lost.add(p)
 				}
 			}
@@ -158,5 +169,9 @@ func (a *analyzer) reportDeliveries() {
 		r.Classes, r.ClassDistributions = append(r.Classes, c), append(r.ClassDistributions, c.Distribution)
 	}
 	r.take(a.ledgers[len(a.ledgers)-1].result(a.end()))
-	r.StillArriving = r.Delivered < r.Owed && a.lastArrival > max(a.end()-lastMoments, a.spec.Duration)
+	r.StillArriving = r.Delivered < r.Owed && a.atLastMoment(a.lastArrival)
+}
+
+func (a *analyzer) atLastMoment(arrival time.Duration) bool {
+	return arrival > max(a.end()-lastMoments, a.spec.Duration)
 }

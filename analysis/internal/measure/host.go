@@ -51,7 +51,7 @@ type Host struct {
 func (a *analyzer) reportCosts() {
 	r := a.run
 	var trips []time.Duration
-	for node, in := range a.instances {
+	for node, in := range a.members() {
 		if in == nil {
 			continue
 		}

@@ -10,7 +10,7 @@ import (
 // those on a crowded one have less of a processor and of a link each.
 func (a *analyzer) reportPlacement() {
 	counts := map[string]int{}
-	for node, in := range a.instances {
+	for node, in := range a.members() {
 		if in != nil && in.Host != "" {
 			a.run.PerNode[node].Host = in.Host
 			counts[in.Host]++

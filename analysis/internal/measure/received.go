@@ -67,7 +67,7 @@ func (a *analyzer) receive(node, incarnation int, r journal.Record, at time.Dura
 	case r.Sender == node: // A relay brought the node's own message back.
 	case receipts[node].lately.has(r.Seq):
 		// Once its last advertiser drops a message, another may advertise it anew.
-		if m.state&aborted == 0 || !a.workloads[m.class].Relay {
+		if (m.state&aborted == 0 || !a.workloads[m.class].Relay) && !a.feederForgets(node) {
 			a.duplicated.add(this)
 		}
 	default:

@@ -11,7 +11,7 @@ import (
 	"github.com/slotcast/slotcast/plans/scenario"
 )
 
-// Rounds is what a closed loop achieved. docs/output.md defines each field.
+// Rounds is what a closed loop achieved. Package analysis defines each field.
 type Rounds struct {
 	Committed      int64   `json:"committed"`
 	TimedOut       int64   `json:"timed_out"`
@@ -203,7 +203,7 @@ func (a *analyzer) halts(commits []commit, end time.Duration) (longest, resume N
 	for _, c := range commits {
 		longest = larger(longest, wait(c.at))
 	}
-	for _, w := range a.spec.Windows(a.run.Seed) {
+	for _, w := range a.spec.MemberWindows(a.run.Seed) {
 		resume = larger(resume, wait(w.End()))
 	}
 	return longest, resume

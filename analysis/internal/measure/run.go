@@ -30,7 +30,7 @@ const (
 )
 
 // A Run is the result of one scenario with one backend and seed, and its entry
-// in summary.json. docs/output.md defines each field.
+// in summary.json. Package analysis defines each field.
 type Run struct {
 	Scenario      string           `json:"scenario"`
 	Backend       scenario.Backend `json:"backend"`
@@ -83,6 +83,8 @@ type Run struct {
 
 	// Classes has each workload by itself. The fields above pool them.
 	Classes []Class `json:"classes"`
+	// Followers is nil unless the scenario has some.
+	Followers *Followers `json:"followers,omitempty"`
 	// Rounds is nil unless the scenario has them.
 	Rounds    *Rounds    `json:"rounds,omitempty"`
 	Slowest   []*Trace   `json:"slowest"`

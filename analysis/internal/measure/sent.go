@@ -35,10 +35,10 @@ func (a *analyzer) readSent(ctx context.Context, in *instance) error {
 		switch {
 		case r.Kind == journal.Delivered || r.Kind == journal.Corrupt:
 		case r.Kind.OfRound():
-			if r.Seq >= limit || !a.takeStep(in.Node, r, time.Duration(s.time())) {
+			if r.Seq >= limit || in.Node >= a.spec.Nodes || !a.takeStep(in.Node, r, time.Duration(s.time())) {
 				s.reject(fmt.Errorf("%w: a step of round %d is not in this node's scenario", journal.ErrDamaged, r.Seq))
 			}
-		case r.Sender != in.Node || r.Seq >= limit || int(r.Class) >= len(a.workloads):
+		case r.Sender != in.Node || in.Node >= a.spec.Nodes || r.Seq >= limit || int(r.Class) >= len(a.workloads):
 			s.reject(fmt.Errorf("%w: message %d of node %d is not in this node's schedule", journal.ErrDamaged, r.Seq, r.Sender))
 		case r.Kind == journal.Offered:
 			// A pool in memory is gone after a crash, and the promise with it.

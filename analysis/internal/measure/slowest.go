@@ -123,7 +123,7 @@ func (a *analyzer) reportSlowest() {
 			t.Links = append(t.Links, make([]LinkStep, t.End/t.Step+1))
 		}
 	}
-	for node, in := range a.instances {
+	for node, in := range a.members() {
 		if in == nil || !in.hasTraffic || len(traces) == 0 {
 			continue
 		}

@@ -19,9 +19,12 @@ func (h headline) some(has func(*study.Experiment) bool) bool {
 	return slices.ContainsFunc(h.experiments, has)
 }
 
+// hasFaults leaves out those that strike only followers.
 func hasFaults(e *study.Experiment) bool {
-	return len(e.Spec.Faults) > 0 || e.Spec.RandomOutages != nil
+	return len(e.Spec.MemberWindows(e.Runs[0].Seed)) > 0 || e.Spec.RandomOutages != nil
 }
+
+func hasClasses(e *study.Experiment) bool { return len(e.Classes) > 1 }
 
 func hasSchedule(e *study.Experiment) bool { return !e.Classes[len(e.Classes)-1].Spec.Workload.Closed }
 
@@ -52,7 +55,7 @@ func (h headline) results(e *study.Experiment) table {
 	if !h.brief {
 		columns = append(columns, goodputColumns(e)...)
 	}
-	return tabulateClasses("", e, h.some(func(e *study.Experiment) bool { return len(e.Classes) > 1 }), columns...)
+	return tabulateClasses("", e, h.some(hasClasses), columns...)
 }
 
 // goodputColumns give the peak if a load rises, since the mean says little then.
@@ -84,22 +87,23 @@ func (h headline) costs(e *study.Experiment) table {
 }
 
 // mainTables are those that a report leads with. Chain and Spent have no rows
-// without rounds.
+// without rounds, and Followers none without those.
 type mainTables struct {
-	Chain   table `json:"chain,omitzero"`
-	Spent   table `json:"spent,omitzero"`
-	Results table `json:"results"`
-	Costs   table `json:"costs,omitzero"`
+	Chain     table `json:"chain,omitzero"`
+	Spent     table `json:"spent,omitzero"`
+	Results   table `json:"results"`
+	Followers table `json:"followers,omitzero"`
+	Costs     table `json:"costs,omitzero"`
 }
 
 func mainTablesOf(e *study.Experiment) mainTables {
 	h := headline{experiments: []*study.Experiment{e}}
-	return mainTables{h.chain(e), spentTable(e), h.results(e), h.costs(e)}
+	return mainTables{h.chain(e), spentTable(e), h.results(e), h.followers(e), h.costs(e)}
 }
 
 // Tables returns those that have rows, in order.
 func (m mainTables) Tables() []table {
-	return slices.DeleteFunc([]table{m.Chain, m.Spent, m.Results, m.Costs}, func(t table) bool { return t.Rows == nil })
+	return slices.DeleteFunc([]table{m.Chain, m.Spent, m.Results, m.Followers, m.Costs}, func(t table) bool { return t.Rows == nil })
 }
 
 func (m mainTables) hasFew() bool { return slices.ContainsFunc(m.Tables(), table.hasFew) }

@@ -20,7 +20,7 @@ const resultsFile = "results.md"
 //go:embed results.md.tmpl
 var resultsTemplate string
 
-var figureLink = regexp.MustCompile(`\]\((figures/(?:[a-z-]+/)?[\pL\pN_.-]+\.svg)\)`)
+var figureLink = regexp.MustCompile(`\]\((figures/(?:[a-z-]+/)?[\pL\pN_.-]+\.(?:svg|csv))\)`)
 
 // WriteResults assembles the results page in the folder docs from the parts that
 // are there. It removes the figures that only the previous page showed.

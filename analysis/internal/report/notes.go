@@ -27,6 +27,9 @@ func legend(tables mainTables) (lines []string) {
 	if tables.Chain.Rows != nil {
 		lines = append(lines, roundsNote)
 	}
+	if tables.Followers.Rows != nil {
+		lines = append(lines, followersNote)
+	}
 	if tables.hasFew() {
 		lines = append(lines, fewNote)
 	}
@@ -186,7 +189,7 @@ func gather(e *study.Experiment, say func(*measure.Run) []string) []string {
 
 // faultsOverlap reports whether a fault ended while another lasted.
 func faultsOverlap(r *measure.Run) bool {
-	windows := r.Spec.Windows(r.Seed)
+	windows := r.Spec.MemberWindows(r.Seed)
 	return slices.ContainsFunc(windows, func(a scenario.Fault) bool {
 		return slices.ContainsFunc(windows, func(b scenario.Fault) bool { return b.At <= a.End() && a.End() < b.End() })
 	})
@@ -196,7 +199,7 @@ func faultsOverlap(r *measure.Run) bool {
 // that one of them took to catch up.
 func lastToReturn(r *measure.Run) (nodes []int, catchUp measure.Number) {
 	var end time.Duration
-	for _, w := range r.Spec.Windows(r.Seed) {
+	for _, w := range r.Spec.MemberWindows(r.Seed) {
 		if w.End() > end {
 			end, nodes = w.End(), nil
 		}

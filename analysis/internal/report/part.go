@@ -12,6 +12,7 @@ import (
 
 	"github.com/slotcast/slotcast/analysis/internal/figure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
+	"github.com/slotcast/slotcast/analysis/internal/text"
 	"github.com/slotcast/slotcast/internal/journal"
 	"github.com/slotcast/slotcast/plans/scenario"
 )
@@ -24,7 +25,7 @@ const (
 )
 
 // A source is one of the folders that the results page draws on. Each takes
-// about an hour to make and none is committed, so what the page needs of it is.
+// many minutes to make and none is committed, so what the page needs of it is.
 type source struct {
 	// Name is that of the part's file, of its figures' folder and, after
 	// "figures-", of its target in the Makefile.
@@ -37,10 +38,12 @@ type source struct {
 
 // The sources, in the order in which the table of verdicts prefers them.
 var (
-	virtualSource    = source{Name: "virtual", Title: "In virtual time", clock: study.VirtualTime}
-	realTimeSource   = source{Name: "real-time", Title: "In real time", clock: study.RealTime}
-	paperScaleSource = source{Name: "paper-scale", Title: "At the paper's own size", scale: scenario.Paper}
-	sources          = []source{virtualSource, realTimeSource, paperScaleSource}
+	paperSource = source{Name: "paper", Title: "In the runs for the paper's figures", scale: scenario.Figures}
+	sources     = []source{
+		paperSource,
+		{Name: "virtual", Title: "In virtual time", clock: study.VirtualTime},
+		{Name: "real-time", Title: "In real time", clock: study.RealTime},
+	}
 )
 
 // A part is what the results page shows of one folder, already in words.
@@ -50,6 +53,7 @@ type part struct {
 	Seeds     int              `json:"seeds"`
 	Outcome   string           `json:"outcome"`
 	Problems  []string         `json:"problems,omitempty"`
+	Exhibits  []exhibit        `json:"paper_figures,omitempty"`
 	Rulings   []ruling         `json:"claims"`
 	Scenarios []excerpt        `json:"scenarios"`
 	Drops     table            `json:"drops"`
@@ -69,7 +73,6 @@ type excerpt struct {
 
 // A picture is a figure that was written below the results page.
 type picture struct {
-	Kind  string `json:"kind"`
 	Title string `json:"title"`
 	Path  string `json:"path"`
 }
@@ -150,6 +153,12 @@ func (s source) read(docs string) (*part, error) {
 // part writes the figures that the page shows, and returns the rest.
 func (v view) part(docs string, from source) (part, error) {
 	p := part{Format: partFormat, Outcome: v.Outcome(), Problems: v.Problems, Rulings: rulingsOf(v.Claims), Drops: v.Drops.byFirstColumns(), Facts: v.Facts}
+	if from == paperSource {
+		p.Exhibits = v.Exhibits
+		if err := v.publishExhibits(filepath.Join(docs, journal.FiguresDir, from.Name)); err != nil {
+			return p, err
+		}
+	}
 	for _, s := range v.Sections {
 		p.Seeds = max(p.Seeds, mostSeeds(s.Experiment))
 	}
@@ -169,13 +178,9 @@ func (v view) part(docs string, from source) (part, error) {
 		} else if seeds := mostSeeds(s.Experiment); seeds < p.Seeds {
 			e.Notes = append([]string{fmt.Sprintf("This table is from %d of the %d seeds.", seeds, p.Seeds)}, e.Notes...)
 		}
-		if f := essential(s.Experiment, s.Figures); f != nil {
-			shown := picture{Kind: f.Kind, Title: f.Title, Path: path.Join(journal.FiguresDir, from.Name, f.Name+".svg")}
-			svg, err := f.SVG()
-			if err == nil {
-				err = journal.WriteFile(filepath.Join(docs, shown.Path), svg)
-			}
-			if err != nil {
+		if f := essential(s.Experiment, s.Figures); f != nil && from != paperSource {
+			shown := picture{Title: f.Title, Path: path.Join(journal.FiguresDir, from.Name, f.Name+".svg")}
+			if _, err := writeFigure(filepath.Join(docs, path.Dir(shown.Path)), f); err != nil {
 				return p, err
 			}
 			e.Figures = append(e.Figures, shown)
@@ -183,6 +188,19 @@ func (v view) part(docs string, from source) (part, error) {
 		p.Scenarios = append(p.Scenarios, e)
 	}
 	return p, nil
+}
+
+// publishExhibits writes all of the paper's figures into a folder, or none.
+func (v view) publishExhibits(dir string) error {
+	if len(v.Absent) > 0 {
+		return fmt.Errorf("the part %s needs all of the paper's figures, but these runs do not allow number %s", paperSource.Name, text.List(v.Absent))
+	}
+	for _, x := range v.Exhibits {
+		if _, err := writeFigure(dir, x.Figure, ".csv"); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func mostSeeds(e *study.Experiment) (seeds int) {

@@ -94,6 +94,9 @@ func assent(c claims.Claim) []claims.Profile {
 // A view is what the web page and a part of the results page are made from.
 type view struct {
 	Report
+	Exhibits []exhibit
+	// Absent has the numbers of the paper's figures that the runs do not allow.
+	Absent         []string
 	SweepSections  []sweepSection
 	Sections       []section
 	NotRun         []string
@@ -127,6 +130,7 @@ func (r Report) view() view {
 		Report: r, NotRun: claims.NotRun(r.Claims), Drops: dropsTable(r.Experiments), Host: hostTable(r.Experiments),
 		Facts: rerunFacts(r.Experiments), Method: claims.Method, SaturationRule: measure.SaturationRule,
 	}
+	v.Exhibits, v.Absent = r.exhibits()
 	for _, s := range r.Sweeps {
 		sweep := newSweepSection(s)
 		sweep.Figures = figure.OfSweep(s)
@@ -158,7 +162,7 @@ func (r Report) section(e *study.Experiment) section {
 	return s
 }
 
-// figures returns all that the view shows.
+// figures returns all that the view shows, but for the paper's.
 func (v view) figures() (figures []*figure.Figure) {
 	sections := slices.Clone(v.Sections)
 	for _, s := range v.SweepSections {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/slotcast/slotcast/analysis/internal/claims"
-	"github.com/slotcast/slotcast/analysis/internal/figure"
 	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
 	"github.com/slotcast/slotcast/plans/scenario"
@@ -13,6 +12,7 @@ import (
 
 // A resultsPage is the parts that have been run, arranged by scenario.
 type resultsPage struct {
+	Exhibits []exhibit
 	// Lead has the best ruling on each claim, and Contested the rulings of other
 	// parts that contradict those.
 	Lead []ruling
@@ -21,8 +21,6 @@ type resultsPage struct {
 	Contested []contest
 	Parts     []loadedPart
 	Scenarios []chapter
-	// PaperScale has the experiments that stand beside the paper's figures.
-	PaperScale []passage
 }
 
 // A loadedPart has a nil Data if it has not been run.
@@ -46,7 +44,8 @@ type chapter struct {
 type passage struct {
 	excerpt
 	Rulings []ruling
-	// Linked has the figures that would only repeat an earlier passage's.
+	// Linked has the figures that would only repeat an earlier passage's, or one
+	// of the paper's.
 	Linked []picture
 }
 
@@ -61,13 +60,9 @@ func loadResults(docs string) (resultsPage, error) {
 		if p == nil {
 			continue
 		}
+		page.Exhibits = append(page.Exhibits, p.Exhibits...)
 		for _, e := range p.Scenarios {
-			next := passage{excerpt: e, Rulings: slices.DeleteFunc(slices.Clone(p.Rulings), func(r ruling) bool { return r.Slug != e.Slug })}
-			if s == paperScaleSource {
-				page.PaperScale = append(page.PaperScale, next)
-			} else {
-				page.add(next)
-			}
+			page.add(passage{excerpt: e, Rulings: slices.DeleteFunc(slices.Clone(p.Rulings), func(r ruling) bool { return r.Slug != e.Slug })})
 		}
 	}
 	slices.SortStableFunc(page.Scenarios, func(a, b chapter) int { return study.CompareNames(a.Slug, b.Slug) })
@@ -87,9 +82,7 @@ func (page *resultsPage) add(next passage) {
 	c := &page.Scenarios[i]
 	next.Notes = slices.DeleteFunc(next.Notes, func(note string) bool { return slices.Contains(c.Notes, note) })
 	next.Rulings = slices.DeleteFunc(next.Rulings, func(r ruling) bool { return slices.ContainsFunc(c.Passages[0].Rulings, r.repeats) })
-	if !slices.ContainsFunc(next.Figures, func(p picture) bool { return p.Kind == figure.Victims }) {
-		next.Figures, next.Linked = nil, next.Figures
-	}
+	next.Figures, next.Linked = nil, next.Figures
 	c.Passages = append(c.Passages, next)
 }
 
@@ -103,9 +96,6 @@ func (page *resultsPage) lead(id string) {
 		}
 		for _, r := range p.Data.Rulings {
 			if r.ID == id {
-				if p.source == paperScaleSource {
-					r.Slug += paperScaleSuffix
-				}
 				candidates = append(candidates, contest{r, p.Title})
 			}
 		}
@@ -128,9 +118,6 @@ func (page *resultsPage) lead(id string) {
 		}
 	}
 }
-
-// paperScaleSuffix makes the anchor that Markdown gives the template's heading.
-const paperScaleSuffix = "-at-the-papers-size"
 
 // Extent says at which scale the part ran, and how often.
 func (p loadedPart) Extent() string {

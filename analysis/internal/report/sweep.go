@@ -28,8 +28,10 @@ func newSweepSection(s *study.Sweep) sweepSection {
 	h := headline{experiments: s.Experiments(), brief: true}
 	section := sweepSection{
 		Sweep: s, Title: s.Of + " by " + s.Key,
-		mainTables: mainTables{Chain: sweepTable(s, h.chain), Results: sweepTable(s, h.results), Costs: sweepTable(s, h.costs)},
-		Setup:      fmt.Sprintf("At %s = %s: %s", s.Key, first.Value, first.Setup()), Conditions: conditions(first.Experiment),
+		mainTables: mainTables{
+			Chain: sweepTable(s, h.chain), Results: sweepTable(s, h.results), Followers: sweepTable(s, h.followers), Costs: sweepTable(s, h.costs),
+		},
+		Setup: fmt.Sprintf("At %s = %s: %s", s.Key, first.Value, first.Setup()), Conditions: conditions(first.Experiment),
 	}
 	section.Notes = append(legend(section.mainTables), sweepNotes(s)...)
 	if s.Search != nil {

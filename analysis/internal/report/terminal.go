@@ -10,6 +10,7 @@ import (
 	"github.com/slotcast/slotcast/analysis/internal/claims"
 	"github.com/slotcast/slotcast/analysis/internal/study"
 	"github.com/slotcast/slotcast/analysis/internal/text"
+	"github.com/slotcast/slotcast/internal/journal"
 )
 
 // WriteText writes the results for a terminal.
@@ -46,6 +47,17 @@ func (r Report) WriteText(w io.Writer) error {
 			tables := mainTablesOf(e)
 			block(name+": "+e.Setup(), conditions(e), tables, append(notes(e, tables), slowNotes(e)...))
 		}
+	}
+	if exhibits, _ := r.exhibits(); len(exhibits) > 0 {
+		line("The paper's figures, in the folder " + journal.PaperDir)
+		line("")
+		for _, x := range exhibits {
+			line(x.Heading)
+			for _, v := range x.Verdicts {
+				line("  " + v.String())
+			}
+		}
+		line("")
 	}
 	for _, d := range r.Dockets() {
 		line(d.Title)

@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/slotcast/slotcast/analysis/internal/claims"
 	"github.com/slotcast/slotcast/analysis/internal/study"
@@ -26,16 +25,14 @@ type ruling struct {
 	Dissent []claims.Profile `json:"dissent,omitempty"`
 	// Values has the numbers that no table of results shows.
 	Values []string `json:"values,omitempty"`
-	// PaperFigure says what the paper plots for the claim, if that is known.
-	PaperFigure string `json:"paper_figure,omitempty"`
 }
 
 const unmeasured = "not measured"
 
 func newRuling(c claims.Claim) ruling {
 	r := ruling{
-		ID: c.ID, Own: !c.InPaper, Topic: c.Topic, Slug: c.Experiment.Slug, Paper: c.Paper, Measured: cmp.Or(c.Brief, unmeasured),
-		Clock: c.Experiment.Clock(), Sides: c.Sides(), Dissent: dissent(c), PaperFigure: c.PaperFigure,
+		ID: c.ID, Own: !c.InPaper, Topic: c.Topic, Slug: c.Experiment.Slug, Paper: c.Finds, Measured: cmp.Or(c.Brief, unmeasured),
+		Clock: c.Experiment.Clock(), Sides: c.Sides(), Dissent: dissent(c),
 	}
 	if !c.Compares {
 		r.Sides = []claims.Profile{{Finding: c.Finding}}
@@ -67,15 +64,9 @@ func (r ruling) Findings() []claims.Profile {
 	return r.Sides
 }
 
-// Time names the clock in a word.
-func (r ruling) Time() string { return strings.TrimSuffix(string(r.Clock), " time") }
-
-// Decided returns the findings for which the runs could test the claim.
-func (r ruling) Decided() []claims.Profile {
-	return slices.DeleteFunc(slices.Clone(r.Sides), func(p claims.Profile) bool { return p.Verdict == claims.NotTestable })
+func (r ruling) tested() bool {
+	return slices.ContainsFunc(r.Sides, func(p claims.Profile) bool { return p.Verdict != claims.NotTestable })
 }
-
-func (r ruling) tested() bool { return len(r.Decided()) > 0 }
 
 // repeats reports whether the ruling decides just what an earlier one did.
 func (r ruling) repeats(earlier ruling) bool {

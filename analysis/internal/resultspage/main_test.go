@@ -23,9 +23,7 @@ func folder(t *testing.T, scale scenario.Scale, virtual bool, recovery time.Dura
 	crash.Scale, dos.Scale = scale, scale
 	fixture.Run{Spec: crash, Virtual: virtual, Recovery: time.Second, Command: []string{"slotcast", "reproduce"}}.Write(t, out)
 	fixture.Run{Spec: crash, Virtual: virtual, Recovery: recovery, Backend: scenario.GossipSub}.Write(t, out)
-	if scale != scenario.Paper {
-		fixture.Run{Spec: dos, Virtual: virtual}.Write(t, out)
-	}
+	fixture.Run{Spec: dos, Virtual: virtual}.Write(t, out)
 	return out
 }
 
@@ -47,9 +45,9 @@ func TestEachPartIsReplacedAlone(t *testing.T) {
 	docs := t.TempDir()
 	fixture.Check(t, journal.WriteFile(filepath.Join(docs, "figures", "by-hand", "drawing.svg"), nil))
 	const (
-		crashInRealTime    = "against 0 ms with gossipsub | **not reproduced** | not testable | real |"
-		crashInVirtualTime = "catch-up 1.00 s against never with gossipsub | **reproduced** | not testable | virtual |"
-		floodInRealTime    = "+0% without | **not reproduced** | **not reproduced** | real |"
+		crashInRealTime    = "within 0 ms of their restart. | **not reproduced** | not testable | real |"
+		crashInVirtualTime = "GossipSub with its defaults never recovered all that the crashed nodes had missed. | **reproduced** | not testable | virtual |"
+		floodInRealTime    = "changed by +0% and +0%. | **not reproduced** | **not reproduced** | real |"
 	)
 	inRealTime := []string{"by-hand/drawing.svg", "real-time/crash.catch-up.svg", "real-time/dos.victims.svg"}
 	fixture.Check(t, write(t.Context(), docs, "real-time", folder(t, scenario.Laptop, false, 0)))
@@ -61,13 +59,34 @@ func TestEachPartIsReplacedAlone(t *testing.T) {
 	expect(t, docs, inBoth, crashInVirtualTime, floodInRealTime, "| backend (virtual time) |", "| CPU, all nodes | memory, largest node |",
 		"In real time, [Catching up after a crash](#crash) is not reproduced against gossipsub")
 
-	fixture.Check(t, write(t.Context(), docs, "paper-scale", folder(t, scenario.Paper, true, fixture.Lost)))
-	inAll := slices.Insert(inBoth, 1, "paper-scale/crash.catch-up.svg")
-	expect(t, docs, inAll, crashInVirtualTime, "## crash at the paper's size", "The text gives no time. | ![Catching up after a fault](figures/paper-scale/")
-
 	fixture.Check(t, os.Remove(filepath.Join(docs, "results", "virtual.json")))
 	fixture.Check(t, report.WriteResults(docs))
-	expect(t, docs, inAll[:4], crashInRealTime)
+	expect(t, docs, inRealTime, crashInRealTime)
+}
+
+func TestThePageOpensWithThePapersFigures(t *testing.T) {
+	docs, out := t.TempDir(), folder(t, scenario.Figures, false, fixture.Lost)
+	if err := write(t.Context(), docs, "paper", out); err == nil || !strings.Contains(err.Error(), "do not allow number 5 and 6") {
+		t.Errorf("with two of the four figures, the error is %v", err)
+	}
+	for _, name := range []string{"latency", "bad-links"} {
+		s := fixture.Small(t, "name="+name)
+		s.Scale = scenario.Figures
+		fixture.Run{Spec: s, Virtual: true}.Write(t, out)
+	}
+	fixture.Check(t, write(t.Context(), docs, "paper", out))
+	var files []string
+	for _, number := range "5678" {
+		for _, suffix := range []string{".csv", ".svg"} {
+			files = append(files, "paper/figure-"+string(number)+suffix)
+		}
+	}
+	expect(t, docs, files, "in real time.\n\n## The paper's figures\n", "](figures/paper/figure-8.svg)",
+		"That is reproduced against GossipSub's defaults, and not testable", "| In virtual time: 4 nodes, 1 kB at 1/s")
+
+	fixture.Check(t, os.Remove(filepath.Join(docs, "results", "paper.json")))
+	fixture.Check(t, report.WriteResults(docs))
+	expect(t, docs, nil, "`make figures-paper` runs it")
 }
 
 func TestAFailedRunIsShownAndFailsTheCommand(t *testing.T) {
@@ -83,10 +102,10 @@ func TestWhatDoesNotBelongIsRefused(t *testing.T) {
 	docs, out := t.TempDir(), folder(t, scenario.Laptop, false, 0)
 	fixture.Check(t, journal.WriteFile(filepath.Join(docs, "results", "virtual.json"), []byte(`{"format": 2}`)))
 	for part, want := range map[string]string{
-		"laptop":      "choose from virtual, real-time, paper-scale",
-		"virtual":     "crash ran in real time",
-		"paper-scale": "did not run at the scale paper",
-		"real-time":   "virtual.json: it has format 2",
+		"laptop":    "choose from paper, virtual, real-time",
+		"virtual":   "crash ran in real time",
+		"paper":     "did not run at the scale figures",
+		"real-time": "virtual.json: it has format 2",
 	} {
 		if err := write(t.Context(), docs, part, out); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("as %s the error is %v, want %q", part, err, want)

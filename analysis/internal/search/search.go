@@ -1,7 +1,13 @@
 // Package search finds the highest value of a scenario key at which a condition
 // holds. It runs nothing: it judges the trials so far and names the next, so
 // the same code steers a search and redoes its result from the journals.
-// docs/commands.md gives the method.
+// docs/testbed.md gives the method.
+//
+// A short run would hide an overload, so a trial also fails if a workload's queue
+// grows. It does if the median latency or the backlog rises by over 0.02 s a second,
+// between three quarters of all pairs of the run's intervals. That cannot be told with
+// faults, with a rising load, in under 2.5 s, or with under five messages from a
+// sender. A value that the scenario or the runner refuses ends the range.
 package search
 
 import (

@@ -1,6 +1,9 @@
 package study
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // A Clock is the kind of time in which runs took place.
 type Clock string
@@ -11,6 +14,9 @@ const (
 	VirtualTime Clock = "virtual time"
 	BothClocks  Clock = "virtual and real time"
 )
+
+// Word names the clock where "time" is understood.
+func (c Clock) Word() string { return strings.TrimSuffix(string(c), " time") }
 
 // Clock returns the kind of time in which the experiment ran.
 func (e *Experiment) Clock() Clock {

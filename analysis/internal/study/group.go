@@ -87,15 +87,18 @@ func (g *Group) Traits() journal.Traits {
 const SaturatedMark = "*"
 
 // Label names the group wherever its numbers appear, with its caveats.
-func (g *Group) Label() string {
-	label := Label(g.Backend, g.HostSaturated)
+func (g *Group) Label() string { return string(g.Backend) + g.Caveats() }
+
+// Caveats returns what follows the group's name if its numbers are in doubt.
+func (g *Group) Caveats() string {
+	mark := Label("", g.HostSaturated)
 	switch {
 	case g.Complete:
-		return label
+		return mark
 	case g.Runs[0].Status == measure.Disturbed:
-		return label + " (disturbed)"
+		return mark + " (disturbed)"
 	}
-	return label + " (incomplete)"
+	return mark + " (incomplete)"
 }
 
 // Label names a backend, with a mark if its host was saturated.

@@ -33,6 +33,21 @@ func (e *Experiment) ClaimSetup() string {
 	return describeRest(s, strings.Join(append(parts, "for "+span(s.Duration), describeNetwork(s)), ", "))
 }
 
+// Outline gives only the group's size, the links' rate and the load, which is
+// the attack if there is one.
+func (e *Experiment) Outline() string {
+	s := e.Spec
+	w := s.Classes()[0]
+	load := fmt.Sprintf("%s at %s/s each", sizes(w), number(w.Rate))
+	if len(s.Attackers) > 0 {
+		load = fmt.Sprintf("%d attacking at %s/s each", s.Nodes-len(s.HonestNodes()), number(s.Attackers[0].Rate))
+	}
+	if s.Network.Bandwidth != 0 {
+		load += ", links of " + bitRate(s.Network.Bandwidth)
+	}
+	return fmt.Sprintf("%d nodes, %s, for %s", s.Nodes, load, span(s.Duration))
+}
+
 func describeLoad(s *scenario.Scenario, fromAll string) (parts []string) {
 	if s.Rounds != nil {
 		parts = append(parts, describeRounds(s.Rounds))
@@ -46,7 +61,7 @@ func describeLoad(s *scenario.Scenario, fromAll string) (parts []string) {
 }
 
 func describeRest(s *scenario.Scenario, after ...string) string {
-	return strings.Join(slices.Concat(after, describeClasses(s), describeFaults(s), describeAttacks(s)), "; ")
+	return strings.Join(slices.Concat(after, describeClasses(s), describeFaults(s), describeAttacks(s), describeFollowers(s)), "; ")
 }
 
 func number(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
@@ -104,6 +119,9 @@ func describeWorkload(w scenario.Workload, fromAll string) string {
 	}
 	if w.Relay {
 		d += ", rebroadcast"
+	}
+	if w.Priority != 0 {
+		d += fmt.Sprint(", at priority ", w.Priority)
 	}
 	if w.Lifetime > 0 {
 		d += ", aborted after " + span(w.Lifetime)
@@ -233,6 +251,27 @@ func describeAttacks(s *scenario.Scenario) []string {
 	}
 	if len(s.Pool.Unbounded) > 0 {
 		parts = append(parts, fmt.Sprintf("%d slots, and no bound on %s", s.Limits().Slots, text.Nodes(s.Pool.Unbounded)))
+	}
+	return parts
+}
+
+func describeFollowers(s *scenario.Scenario) []string {
+	var parts []string
+	for _, f := range s.Followers {
+		d := fmt.Sprintf("%d followers", f.Count)
+		if f.Count == 1 {
+			d = "1 follower"
+		}
+		if f.Feeders != nil {
+			d += " of " + text.Nodes(f.Feeders)
+		}
+		if f.Attack != "" {
+			d = fmt.Sprintf("%s by %s, %s at %s/s", f.Attack, d, size(f.Size), number(f.Rate))
+		}
+		parts = append(parts, d)
+	}
+	if len(parts) > mostListed {
+		parts = []string{fmt.Sprintf("%d followers", s.Instances()-s.Nodes)}
 	}
 	return parts
 }

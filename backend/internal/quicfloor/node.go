@@ -3,7 +3,8 @@
 //
 // It hashes nothing, keeps nothing that it has sent, and promises nothing. What
 // is in flight when a connection breaks is lost, and so is what finds a peer's
-// queue full.
+// queue full, at 64 MiB. It removes no duplicates, so each rebroadcast is one more
+// copy for every peer.
 package quicfloor
 
 import (

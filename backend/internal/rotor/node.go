@@ -4,7 +4,7 @@
 // A sender cuts a body into slices, and codes each slice into shreds of one
 // packet, of which any DataShreds rebuild it. Each shred goes to one relay, which
 // passes it on to all others unasked. A member relays in proportion to its uplink,
-// which stands for its stake.
+// which stands for its stake. A body that fits one shred goes straight to everybody.
 //
 // The model signs, checks and repairs nothing, and promises nothing. It runs on
 // the connections of package quicfloor, so on QUIC's congestion control.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"sync"
 	"time"
 
@@ -93,7 +94,7 @@ func (n *node) clientConfig() mockclient.Config {
 	s := n.scenario
 	config := mockclient.Config{
 		Backend: n.home.adopt(n.backend.Broadcaster), Durable: n.PoolPath != "", Restored: n.backend.Restored,
-		Node: n.Node, Seed: n.Seed, MaxSeq: s.MostSends(),
+		Node: n.Node, Seed: n.Seed, MaxSeq: s.MostSends(), PassOn: !n.habits.IgnoresRelays,
 		Dir: n.Dir, Incarnation: n.Incarnation, From: n.From, Until: n.Until,
 		Schedule: func(node int) iter.Seq[mockclient.Send] {
 			return func(yield func(mockclient.Send) bool) {
@@ -105,14 +106,17 @@ func (n *node) clientConfig() mockclient.Config {
 			}
 		},
 	}
-	for i, peer := range n.Group {
+	for i, peer := range n.Group[:s.Nodes] {
 		config.Group = append(config.Group, mockclient.Peer{Key: peer.Key, Attacker: !s.Honest(i)})
 	}
-	if r := s.Rounds; r != nil {
+	for _, i := range s.FollowersOf(n.Node) {
+		config.Followers = append(config.Followers, mockclient.Peer{Key: n.Group[i].Key, Attacker: !s.Honest(i)})
+	}
+	if r := s.Rounds; r != nil && n.Node < s.Nodes {
 		config.Rounds = &mockclient.Rounds{
 			First: s.FirstLeader(n.Seed), Votes: r.Votes, Size: r.Size, VoteSize: r.VoteSize, Push: r.Push,
 			Timeout: r.Timeout, MinInterval: r.MinInterval, TimeoutQuorum: r.TimeoutQuorum, Rebroadcast: n.habits.Rebroadcasts,
-			End: s.Duration, FirstSeq: s.MostScheduled(),
+			End: s.Duration, FirstSeq: s.MostScheduled(), Rank: slices.Index(s.Priorities(), 0),
 		}
 	}
 	if n.Metrics {

@@ -40,7 +40,7 @@ type Config struct {
 	Backend  scenario.Backend
 	Seed     uint64
 
-	// Group holds all nodes by index, and Node is this one's.
+	// Group holds all members and followers by index, and Node is this one's.
 	Group []Peer
 	Node  int
 	Key   ed25519.PrivateKey

@@ -45,7 +45,7 @@ func NewTraffic(s *scenario.Scenario, log *journal.Log, start time.Time, least t
 	if !slices.ContainsFunc(s.Classes(), func(w scenario.Workload) bool { return w.LargestSize() >= minTrafficBytes }) {
 		return nil
 	}
-	least = min(max(least, s.Duration/maxTrafficSteps*time.Duration(s.Nodes)), SampleInterval)
+	least = min(max(least, s.Duration/maxTrafficSteps*time.Duration(s.Instances())), SampleInterval)
 	at, _ := slices.BinarySearch(trafficSteps, least)
 	return &Traffic{Recorder: tc.NewRecorder(start, trafficSteps[at]), Step: trafficSteps[at], log: log}
 }

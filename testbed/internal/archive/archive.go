@@ -1,5 +1,8 @@
 // Package archive moves folders of results as tar files: uploads to a
 // coordinator, copies out of containers, and what Testground collects.
+//
+// An archive of Testground's is refused if it has a path that leads out of it, a link
+// or a special file, over 100,000 entries, or over 16 GB of contents.
 package archive
 
 import (

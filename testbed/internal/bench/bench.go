@@ -19,7 +19,6 @@ import (
 	"strings"
 
 	"github.com/slotcast/slotcast/internal/journal"
-	"github.com/slotcast/slotcast/plans/scenario"
 	"github.com/slotcast/slotcast/testbed/internal/runner"
 )
 
@@ -64,13 +63,14 @@ type row struct {
 	cases    []simCase
 	readings []reading
 	// relate, if set, takes the finished runs of one seed together.
-	relate func(r *Row, seed uint64, outcomes map[scenario.Backend]outcome)
+	relate func(r *Row, seed uint64, outcomes map[simCase]outcome)
 
 	targets func(*Row) []Target
 }
 
 var rows = slices.Concat(
-	[]row{bulkRow, smallRow, lightRow, largeRow, mixedRow, stalledRow, groupRow, idleRow, tableRow, diskRow, durableRow}, blockRows, yardstickRows)
+	[]row{bulkRow, smallRow, lightRow, largeRow, mixedRow, stalledRow, groupRow, idleRow, tableRow, diskRow, durableRow},
+	blockRows, yardstickRows, priorityRows, followerRows)
 
 // RowNames returns the rows in the order in which they are measured.
 func RowNames() []string {

@@ -13,9 +13,9 @@ import (
 // The rows on large blocks, which are in virtual time. All but the last vary
 // the built-in scenario proposer.
 var blockRows = []row{
-	tunedRow, untoldRow, votesRow, hundredRow, silentRow,
+	tunedRow, untoldRow, votesRow, hundredRow, twoHundredRow, silentRow,
 	faultyRow("withhold", "withhold-stripes", "pass on nothing"), faultyRow("corrupt", "corrupt-stripes", "pass on junk"),
-	thinRow, aloneRow, rapidRow, paperRow,
+	thinRow, aloneRow, rapidRow, recoveryRow, paperRow,
 }
 
 const (
@@ -105,6 +105,15 @@ var hundredRow = row{
 	targets: func(r *Row) []Target {
 		return []Target{r.of(hundred, allBlocks).over(r.of(tuned, allBlocks)).atMost(1.2, "p99 at 100 nodes, to 50")}
 	},
+}
+
+// twoHundred has only two blocks, since each is dear to simulate.
+var twoHundred = simCase{proposing("two-hundred", "nodes=200", "duration=4s"), scenario.ICP2P}
+
+var twoHundredRow = row{
+	name: "two-hundred", work: "two of the blocks among 200 nodes, with icp2p told nothing",
+	cases: []simCase{twoHundred}, readings: blockReadings,
+	targets: func(r *Row) []Target { return []Target{r.of(twoHundred, allBlocks).atMost(650, "p99")} },
 }
 
 var silentRow = func() row {

@@ -15,8 +15,7 @@ import (
 )
 
 // latencies has, for each message of the main workload in order of time, the
-// milliseconds that it took to each live receiver, or infinity. A node is live
-// if it is honest and no fault strikes it.
+// milliseconds that it took to each receiver that counts, or infinity.
 type latencies [][]float64
 
 // p99 is by nearest rank, as in summary.json.
@@ -30,15 +29,23 @@ type messageID struct {
 	seq    uint64
 }
 
-// readLatencies reads a run in virtual time, whose nodes share one clock.
-func readLatencies(dir string, spec *scenario.Scenario) (latencies, error) {
+// liveIn counts the members that are honest and that no fault strikes.
+func liveIn(spec *scenario.Scenario) func(node int) bool {
+	return func(node int) bool {
+		return node < spec.Nodes && spec.Honest(node) && !slices.ContainsFunc(spec.Faults, func(f scenario.Fault) bool { return slices.Contains(f.Nodes, node) })
+	}
+}
+
+// readLatencies reads a run in virtual time, whose nodes share one clock. It
+// leaves out the nodes that do not count, as senders and as receivers.
+func readLatencies(dir string, counts func(node int) bool) (latencies, error) {
 	found, err := journal.Find(dir)
 	if err != nil {
 		return nil, err
 	}
 	due, arrived := map[messageID]int64{}, map[int]map[messageID]int64{}
 	for _, in := range found[0].Instances {
-		if !spec.Honest(in.Node) || slices.ContainsFunc(spec.Faults, func(f scenario.Fault) bool { return slices.Contains(f.Nodes, in.Node) }) {
+		if !counts(in.Node) {
 			continue
 		}
 		arrived[in.Node] = map[messageID]int64{}

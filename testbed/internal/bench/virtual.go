@@ -68,6 +68,8 @@ func casesOf(rows []row, names []string) (cases []simCase) {
 // An outcome is a finished run of a case.
 type outcome struct {
 	*analysis.Run
+	dir string
+	// blocks counts the live nodes.
 	blocks latencies
 }
 
@@ -88,6 +90,15 @@ func (r *Row) worst(c simCase, m metric) value {
 	return v
 }
 
+// lowest returns the least sample of a case.
+func (r *Row) lowest(c simCase, m metric) value {
+	v := r.value(c.String(), m)
+	if f := r.figure(c.String(), m); f != nil {
+		v.number = float64(slices.Min(f.Samples))
+	}
+	return v
+}
+
 // simulate makes one repeat of all the rows in virtual time, whose runs may go
 // side by side. chosen is in the order of the results' rows.
 func (s *session) simulate(ctx context.Context, chosen []row) error {
@@ -103,9 +114,9 @@ func (s *session) simulate(ctx context.Context, chosen []row) error {
 		return err
 	}
 	var failures []error // Those of the runs are in their folders too.
-	outcomes := make([]map[scenario.Backend]outcome, len(chosen))
+	outcomes := make([]map[simCase]outcome, len(chosen))
 	for i := range outcomes {
-		outcomes[i] = map[scenario.Backend]outcome{}
+		outcomes[i] = map[simCase]outcome{}
 	}
 	for _, c := range cases {
 		o, err := analyze(ctx, journal.RunDir(suite.Out, c.name, string(c.backend), suite.Seed))
@@ -115,7 +126,7 @@ func (s *session) simulate(ctx context.Context, chosen []row) error {
 				s.results.Rows[i].take(c, suite.Seed, o, err, r.readings)
 			}
 			if slices.Contains(r.cases, c) && o.Run != nil {
-				outcomes[i][c.backend] = o
+				outcomes[i][c] = o
 			}
 		}
 	}
@@ -158,8 +169,8 @@ func analyze(ctx context.Context, dir string) (o outcome, err error) {
 		return o, err
 	}
 	if run := results.Runs[0]; run.Complete() {
-		if o.blocks, err = readLatencies(dir, run.Spec); err == nil {
-			o.Run = run
+		if o.blocks, err = readLatencies(dir, liveIn(run.Spec)); err == nil {
+			o.Run, o.dir = run, dir
 		}
 	}
 	if err = errors.Join(err, results.Err()); err != nil {

@@ -36,7 +36,7 @@ func TestBlockCasesAreWhatTheirRowsSay(t *testing.T) {
 					}
 				}
 			}
-			want, other := map[string]int{"rapid": 20, "latency": 0, "goodput": 0, "steady": 0}[spec.Name]
+			want, other := map[string]int{"rapid": 20, "two-hundred": 2, "partitioned": 0, "unpartitioned": 0, "latency": 0, "goodput": 0, "steady": 0}[spec.Name]
 			if strings.HasPrefix(spec.Name, "alone") {
 				want = 1
 			} else if !other {
@@ -44,6 +44,9 @@ func TestBlockCasesAreWhatTheirRowsSay(t *testing.T) {
 			}
 			if len(due) != want {
 				t.Fatalf("%s has %d blocks, want %d", spec.Name, len(due), want)
+			}
+			if want == 0 {
+				continue
 			}
 			if len(spec.Attackers) > 0 && slices.Min(due) < 1800*time.Millisecond {
 				t.Errorf("%s has a block at %v, before its attackers have connected", spec.Name, slices.Min(due))
@@ -58,7 +61,7 @@ func TestBlockCasesAreWhatTheirRowsSay(t *testing.T) {
 }
 
 func TestRowsInVirtualTimeMeetNoTargetUnmeasured(t *testing.T) {
-	for _, r := range slices.Concat(blockRows, yardstickRows) {
+	for _, r := range slices.Concat(blockRows, yardstickRows, priorityRows, followerRows) {
 		targets := r.targets(&Row{})
 		if len(targets) == 0 || slices.ContainsFunc(targets, func(t Target) bool { return t.Verdict != NotMeasured }) {
 			t.Errorf("%s: %+v", r.name, targets)

@@ -62,16 +62,16 @@ var rivals = drawn.on(scenario.ICP2PDirect, segmented, partial)
 var rivalsRow = row{
 	name: "rivals", work: "the same networks, beside copies and GossipSub at its best",
 	cases: slices.Concat(ourDrawn, rivals), readings: []reading{overLimit},
-	relate: func(r *Row, seed uint64, outcomes map[scenario.Backend]outcome) {
+	relate: func(r *Row, seed uint64, outcomes map[simCase]outcome) {
 		r.noteNetwork(seed, outcomes)
 		best := math.NaN()
 		for _, c := range rivals {
-			if o, ran := outcomes[c.backend]; ran && !(o.blocks.p99() >= best) {
+			if o, ran := outcomes[c]; ran && !(o.blocks.p99() >= best) {
 				best = o.blocks.p99()
 			}
 		}
 		for _, c := range ourDrawn {
-			if o, ran := outcomes[c.backend]; ran {
+			if o, ran := outcomes[c]; ran {
 				r.record(c.String(), overRival, o.blocks.p99()/best, false)
 			}
 		}
@@ -85,11 +85,11 @@ var rivalsRow = row{
 }
 
 // noteNetwork gives one network's ratios, which the figures only sum up.
-func (r *Row) noteNetwork(seed uint64, outcomes map[scenario.Backend]outcome) {
+func (r *Row) noteNetwork(seed uint64, outcomes map[simCase]outcome) {
 	var ratios []string
 	limit := math.NaN()
 	for _, c := range slices.Concat(ourDrawn, rivals, drawn.on(scenario.RotorModel, stripes)) {
-		if o, ran := outcomes[c.backend]; ran {
+		if o, ran := outcomes[c]; ran {
 			limit = float64(o.Classes[0].Limit)
 			ratios = append(ratios, fmt.Sprintf("%s %s", c.backend, quantity(Number(overLimit.read(o)), "x")))
 		}

@@ -15,24 +15,37 @@ import (
 	"github.com/slotcast/slotcast/testbed/internal/runner/local"
 )
 
-// conduct runs a suite and reports on it.
-func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Runner) error {
-	if dry, ok := r.(dryRun); ok {
+// conduct runs a suite, on one runner after another, and reports on it.
+func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, runners ...runner.Runner) error {
+	if dry, ok := runners[0].(dryRun); ok {
 		return dry.print(cmd, suite)
 	}
-	if err := f.checkCapacity(suite, r); err != nil {
+	if err := f.checkCapacity(suite, runners[0]); err != nil {
 		return usageError(err)
 	}
-	runErr := carryOut(cmd, suite, r, newScreen(cmd.ErrOrStderr(), f.notes(cmd, suite, r)...))
-	kept := keptBy(r, suite)
-	if err := stopped(cmd, suite, runErr, kept); err != nil {
-		return err
+	// The first runner must not work for minutes before a later one refuses.
+	for _, r := range runners[1:] {
+		if err := suite.Check(r); err != nil {
+			return err
+		}
 	}
+	var runErr error
+	var kept bool
 	// Only the suite's own runs count, whatever else lies below its folder.
 	var folders []string
-	for _, job := range suite.Jobs(r.Name()) {
-		if _, err := os.Stat(job.Dir); err == nil {
-			folders = append(folders, job.Dir)
+	for i, r := range runners {
+		if len(runners) > 1 {
+			fmt.Fprintln(cmd.ErrOrStderr(), stageNote(suite, runners, i))
+		}
+		runErr = errors.Join(runErr, carryOut(cmd, suite, r, newScreen(cmd.ErrOrStderr(), f.notes(cmd, suite, r)...)))
+		kept = keptBy(r, suite)
+		if err := stopped(cmd, suite, runErr, kept); err != nil {
+			return err
+		}
+		for _, job := range suite.Jobs(r.Name()) {
+			if _, err := os.Stat(job.Dir); err == nil {
+				folders = append(folders, job.Dir)
+			}
 		}
 	}
 	results, err := analysis.Analyze(cmd.Context(), folders...)
@@ -51,10 +64,11 @@ func (f *suiteFlags) conduct(cmd *cobra.Command, suite runner.Suite, r runner.Ru
 
 // checkCapacity refuses the large scales on a host that is too small for them.
 func (f *suiteFlags) checkCapacity(suite runner.Suite, r runner.Runner) error {
-	if scale := suite.Scenarios[0].Scale; r.Name() == local.Name && f.scale != "" && (scale == scenario.Paper || scale == scenario.Virtual) {
-		return local.CheckCapacity(suite.Scenarios)
+	large := []scenario.Scale{scenario.Virtual, scenario.Figures, scenario.Paper}
+	if r.Name() != local.Name || f.scale == "" || !slices.Contains(large, suite.Scenarios[0].Scale) {
+		return nil
 	}
-	return nil
+	return local.CheckCapacity(suite.ScenariosOf(r.Name()))
 }
 
 // notes has what to say before a suite starts.

@@ -54,7 +54,7 @@ network interface.`,
 			if err != nil {
 				return usageError(fmt.Errorf("%w: set %s here and on every instance", err, syncsvc.TokenVariable))
 			}
-			fmt.Fprintf(cmd.ErrOrStderr(), "Waiting up to %v for %d instances: slotcast instance --coordinator %s\n", wait, s.Nodes, reachable(listener.Addr()))
+			fmt.Fprintf(cmd.ErrOrStderr(), "Waiting up to %v for %d instances: slotcast instance --coordinator %s\n", wait, s.Instances(), reachable(listener.Addr()))
 			return errors.Join(flags.executeScenario(cmd, s, c), c.Close())
 		},
 	}

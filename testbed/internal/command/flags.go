@@ -22,7 +22,7 @@ type scenarioFlags struct {
 
 func (f *scenarioFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.scale, "scale", "", "size of a built-in scenario, by `NAME`: quick, laptop (default), virtual or paper")
+	flags.StringVar(&f.scale, "scale", "", "size of a built-in scenario, by `NAME`: quick, laptop (default), virtual, figures or paper")
 	flags.StringArrayVar(&f.set, "set", nil, "override a scenario key with `KEY=VALUE`, such as workload.size=1MB; repeatable")
 	var names []string
 	for _, name := range scenario.Backends() {
@@ -52,9 +52,13 @@ func (f *scenarioFlags) chosenBackends(cmd *cobra.Command, s *scenario.Scenario)
 	return backends, nil
 }
 
-// loadWith applies the flags other than --backends.
+// loadWith applies the flags, but leaves the choice of backends to chosenBackends.
 func (f *scenarioFlags) loadWith(cmd *cobra.Command, load func(string, scenario.Options) (*scenario.Scenario, error), name string) (*scenario.Scenario, error) {
 	options := scenario.Options{Set: f.set}
+	if cmd.Flags().Changed("backends") {
+		// The scenario's own will not run, so they need not fit the overrides.
+		options.Set = append([]string{"backends="}, f.set...)
+	}
 	var err error
 	if cmd.Flags().Changed("scale") {
 		if options.Scale, err = scenario.ParseScale(f.scale); err != nil {

@@ -83,7 +83,7 @@ func (f *forecast) Begin(job runner.Job) {
 	defer f.mu.Unlock()
 	f.runs[job.ID].begun = time.Now()
 	if f.columns == nil {
-		f.line(fmt.Sprintf("%s: starting %d nodes", job, job.Scenario.Nodes))
+		f.line(fmt.Sprintf("%s: starting %d nodes", job, job.Scenario.Instances()))
 	}
 	f.show()
 }

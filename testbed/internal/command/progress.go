@@ -70,7 +70,7 @@ func (p *progress) enter(stage instance.Stage) {
 	case p.columns != nil:
 		p.draw()
 	case stage == instance.Starting:
-		p.line(fmt.Sprintf("%s: starting %d nodes", p.title(), s.Nodes))
+		p.line(fmt.Sprintf("%s: starting %d nodes", p.title(), s.Instances()))
 	case stage == instance.Producing:
 		p.line(fmt.Sprintf("%s: producing for %s", p.title(), scenario.FormatDuration(s.Duration)))
 	case stage == instance.Draining:

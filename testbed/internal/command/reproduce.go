@@ -10,6 +10,7 @@ import (
 
 	"github.com/slotcast/slotcast/plans/scenario"
 	"github.com/slotcast/slotcast/testbed/internal/runner"
+	"github.com/slotcast/slotcast/testbed/internal/runner/local"
 )
 
 func newReproduceCommand() *cobra.Command {
@@ -19,12 +20,19 @@ func newReproduceCommand() *cobra.Command {
 		Use:   "reproduce [SCENARIO...]",
 		Short: "Run every experiment of the paper and judge its claims",
 		Long: `Run every experiment of the paper, and those beyond it, or only the built-in
-scenarios that you name. Write one report, with a verdict on each claim.
+scenarios that you name. Write one report, with a verdict on each claim, and
+those of the paper's Figures 5 to 8 that the runs allow, in the folder paper.
+
+--scale figures runs only what those four figures need, at the paper's group
+sizes, in under half an hour on two cores. The attack runs first, in real time,
+and needs an idle host for four minutes. The rest runs in virtual time. Any
+--runner but local takes all the runs instead.
 
 The expected duration is printed first. After an interruption the same command
 resumes: it keeps the finished runs in its output folder, which by default is
 ` + resultsDir + `/reproduce-SCALE, with -sim added in virtual time.`,
-		Example: `  slotcast reproduce --scale quick
+		Example: `  slotcast reproduce --scale figures
+  slotcast reproduce --scale quick
   slotcast reproduce --runner sim --scale virtual
   slotcast reproduce --repeat 3 --out results/three-times
   slotcast reproduce crash bad-links --backends icp2p,gossipsub`,
@@ -45,6 +53,9 @@ resumes: it keeps the finished runs in its output folder, which by default is
 					folder += "-" + r.Name()
 				}
 				suite.Out = cmp.Or(suite.Out, filepath.Join(resultsDir, folder))
+				if scenarios[0].Scale == scenario.Figures && r.Name() == local.Name {
+					return flags.conductInBothTimes(cmd, suite, r)
+				}
 				return flags.conduct(cmd, suite, r)
 			})
 		},
@@ -54,11 +65,11 @@ resumes: it keeps the finished runs in its output folder, which by default is
 	return cmd
 }
 
-// experiments returns the named built-in scenarios, or the whole suite, each
+// experiments returns the named built-in scenarios, or the default ones, each
 // with those of the chosen backends that it can run on.
 func experiments(cmd *cobra.Command, flags *scenarioFlags, names []string) ([]*scenario.Scenario, error) {
 	if len(names) == 0 {
-		names = scenario.Suite()
+		names = flags.defaultExperiments()
 	}
 	var loaded, scenarios []*scenario.Scenario
 	// A variant may be named if any of the scenarios has it.

@@ -62,7 +62,8 @@ Results go to standard output and progress to standard error. The exit status is
 or a run failed, and 2 for bad usage or input.`,
 		Example: `  slotcast run                       a demonstration of about two minutes
   slotcast run crash --scale quick   one built-in scenario
-  slotcast reproduce                 every experiment of the paper`,
+  slotcast reproduce                 every experiment of the paper
+  slotcast check members.txt         whether the nodes of your own group answer`,
 		Version:       journal.ThisBuild().String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -76,6 +77,9 @@ or a run failed, and 2 for bad usage or input.`,
 		newExportCommand(),
 		withJSON(newListCommand()),
 		withJSON(newShowCommand()),
+		withJSON(newKeygenCommand()),
+		withJSON(newPubkeyCommand()),
+		withJSON(newCheckCommand()),
 		withJSON(newDoctorCommand()),
 		withJSON(newBenchCommand()),
 		withJSON(newCoordinatorCommand()),

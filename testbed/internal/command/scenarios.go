@@ -50,7 +50,7 @@ func newListCommand() *cobra.Command {
 			})
 		},
 	}
-	cmd.Flags().StringVar(&flags.scale, "scale", "", "size of the scenarios, by `NAME`: quick, laptop (default), virtual or paper")
+	cmd.Flags().StringVar(&flags.scale, "scale", "", "size of the scenarios, by `NAME`: quick, laptop (default), virtual, figures or paper")
 	return cmd
 }
 

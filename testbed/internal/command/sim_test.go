@@ -29,11 +29,13 @@ func TestVirtualTimeAgreesWithRealTime(t *testing.T) {
 	t.Parallel()
 	// The links are long, so that a busy host adds little to them.
 	small := []string{"nodes=3", "duration=5s", "network.latency=400ms", "network.bandwidth=1Mbit", "workload.size=4kB", "workload.rate=1"}
-	inVirtual := runOn(t, "sim", "icp2p,gossipsub", small...)
+	// This icp2p sends no filler, which would be most of the bytes here and follows the timing of single packets.
+	const backends = "icp2p-direct,gossipsub"
+	inVirtual := runOn(t, "sim", backends, small...)
 	// A stall of the host spoils one run in real time. A wrong model spoils all.
 	var differences []string
 	for range 3 {
-		differences = compare(inVirtual, runOn(t, "local", "icp2p,gossipsub", small...))
+		differences = compare(inVirtual, runOn(t, "local", backends, small...))
 		if len(differences) == 0 {
 			return
 		}

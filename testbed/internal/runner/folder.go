@@ -39,6 +39,9 @@ type manifest struct {
 }
 
 func (s Suite) manifest(runnerName string) manifest {
+	if s.Runners != nil {
+		runnerName = strings.Join(slices.Compact(slices.Sorted(maps.Values(s.Runners))), " and ")
+	}
 	m := manifest{
 		Format: suiteFormat, Seed: s.Seed, Repeat: max(s.Repeat, 1), Runner: runnerName,
 		Shaper: cmp.Or(s.Shaper, instance.ShaperAuto), Scenarios: map[string]string{},
@@ -85,7 +88,7 @@ func (s Suite) claimFolder(runnerName string) (release func(), err error) {
 	if err != nil {
 		return nil, fmt.Errorf("the output folder: %w", err)
 	}
-	if err := s.adopt(s.manifest(runnerName)); err != nil {
+	if err := s.adopt(runnerName); err != nil {
 		release()
 		return nil, err
 	}
@@ -109,11 +112,11 @@ func Lock(dir string) (release func(), err error) {
 	return func() { _ = folder.Close() }, nil
 }
 
-func (s Suite) adopt(m manifest) error {
-	path := filepath.Join(s.Out, suiteFile)
+func (s Suite) adopt(runnerName string) error {
+	m, path := s.manifest(runnerName), filepath.Join(s.Out, suiteFile)
 	earlier, err := readManifest(path)
 	how := earlier.differs(m)
-	unfinished := slices.ContainsFunc(s.Jobs(m.Runner), func(job Job) bool { return !job.settled() })
+	unfinished := slices.ContainsFunc(s.Jobs(runnerName), func(job Job) bool { return !job.settled() })
 	switch {
 	case errors.Is(err, os.ErrNotExist), !s.Resume && (err != nil || how != "" || earlier.Repeat != m.Repeat || !unfinished):
 		if err := CheckUnused(s.Out); err != nil {
@@ -140,7 +143,7 @@ func CheckUnused(dir string) error {
 	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("the output folder: %w", err)
 	}
-	written := []string{journal.SummaryFile, journal.ReportFile, journal.FiguresDir, "runs", suiteFile}
+	written := []string{journal.SummaryFile, journal.ReportFile, journal.FiguresDir, journal.PaperDir, "runs", suiteFile}
 	for _, entry := range entries {
 		if name := entry.Name(); slices.Contains(written, name) || strings.HasSuffix(name, "."+journal.ScenarioFile) || strings.HasSuffix(name, matrixSuffix) {
 			return fmt.Errorf("%s already holds results (%s), which are never overwritten: choose another folder with --out", dir, name)

@@ -58,7 +58,7 @@ type Job struct {
 // A runner adds the paths and the way to the sync service.
 func (j Job) Env() (syncsvc.Env, error) {
 	params, err := j.Encode()
-	return syncsvc.Env{Run: j.ID, Plan: "slotcast", Case: "run", Group: "nodes", Instances: j.Scenario.Nodes, Params: params}, err
+	return syncsvc.Env{Run: j.ID, Plan: "slotcast", Case: "run", Group: "nodes", Instances: j.Scenario.Instances(), Params: params}, err
 }
 
 // Follow observes the events that a process prints, and returns the last failure among them.

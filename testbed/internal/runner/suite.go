@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -45,6 +46,9 @@ var ErrUnrecorded = errors.New("the output folder cannot be written")
 type Suite struct {
 	// Scenarios have distinct names, and each runs on its own Backends.
 	Scenarios []*scenario.Scenario
+	// Runners, if set, names the runner of each scenario. Jobs and Run then leave
+	// out the scenarios of other runners, so it takes a Run with each to finish.
+	Runners map[string]string
 	// Seed is that of the first repeat, and each further one adds 1.
 	Seed uint64
 	// Repeat is the number of runs of each scenario and backend. Zero means 1.
@@ -85,6 +89,13 @@ func (silent) Begin(Job)                   {}
 func (silent) Status(Job, instance.Status) {}
 func (silent) End(Job, error)              {}
 
+// ScenariosOf returns the scenarios that a runner runs.
+func (s Suite) ScenariosOf(runnerName string) []*scenario.Scenario {
+	return slices.DeleteFunc(slices.Clone(s.Scenarios), func(sc *scenario.Scenario) bool {
+		return s.Runners != nil && s.Runners[sc.Name] != runnerName
+	})
+}
+
 // Jobs returns the runs in order. The backends of a scenario follow each other
 // with the same seed, in an order that changes from one repeat to the next and
 // from one scenario to the next.
@@ -92,7 +103,7 @@ func (s Suite) Jobs(runnerName string) []Job {
 	var jobs []Job
 	for repeat := range max(s.Repeat, 1) {
 		seed := s.Seed + uint64(repeat)
-		for i, sc := range s.Scenarios {
+		for i, sc := range s.ScenariosOf(runnerName) {
 			for _, turn := range balancedOrder(len(sc.Backends), repeat+i) {
 				backend := sc.Backends[turn]
 				jobs = append(jobs, Job{
@@ -146,6 +157,14 @@ func (s Suite) Run(ctx context.Context, r Runner) error {
 		return refusal{err}
 	}
 	return err
+}
+
+// Check refuses the jobs that Run would, and touches nothing.
+func (s Suite) Check(r Runner) error {
+	if _, err := s.checkedJobs(r); err != nil {
+		return refusal{err}
+	}
+	return nil
 }
 
 // carryOut runs one job and records how it ended. An interruption is no error.
@@ -253,6 +272,6 @@ func (j Job) String() string {
 // Expected returns about how long the job takes at least, and at most, which is
 // when its drain runs to the end.
 func (j Job) Expected() (least, most time.Duration) {
-	setup := 2*time.Second + time.Duration(j.Scenario.Nodes)*50*time.Millisecond + instance.Stagger(j.Scenario.Nodes, runtime.GOMAXPROCS(0))
+	setup := 2*time.Second + time.Duration(j.Scenario.Instances())*50*time.Millisecond + instance.Stagger(j.Scenario.Nodes, runtime.GOMAXPROCS(0))
 	return setup + j.Scenario.Duration, setup + j.Scenario.Duration + j.Scenario.Drain
 }

@@ -79,7 +79,7 @@ func (t *targets) write() error {
 		return nil
 	}
 	groups := []targetGroup{}
-	for node := range t.job.Scenario.Nodes {
+	for node := range t.job.Scenario.Instances() {
 		if addr, ok := t.nodes[node]; ok {
 			groups = append(groups, targetGroup{Targets: []string{addr}, Labels: map[string]string{
 				"scenario": t.job.Scenario.Name,

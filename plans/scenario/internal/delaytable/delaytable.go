@@ -4,6 +4,54 @@
 // rows.go and markdown.go cut the text into rows. list.go, or frame.go and grid.go,
 // label each cell with its pair of sites. pick.go reads the numbers in the cells
 // that a run uses, so the others may hold anything.
+//
+// # What is read
+//
+// A table is a grid, with a row and a column for each site, or a list, with a row for
+// each pair. In either form:
+//
+//   - Text: encoded as a scenario may be, and delimited by commas, semicolons, tabs,
+//     bars or spaces. A Markdown file may have prose around its one table of numbers.
+//   - Numbers: a decimal point or comma. A unit in a cell overrides matrix_unit.
+//   - Directions: if no pair has a delay in both directions, as in a triangle, each
+//     delay stands for both. Otherwise the opposite direction never stands in.
+//   - Gaps: between two sites, an empty cell, "-", n/a, timeout, 0 and a negative
+//     number are no measurement. A used pair needs one.
+//   - Sites without a counterpart: a site that has only a row or only a column, or only
+//     sends or only receives, is left out. If there are sites of both kinds, a name may
+//     be misspelt, so they stay and are refused if used.
+//   - Names: cut to one line of 64 characters.
+//   - Other lines: titles, notes, totals, means, empty rows and lines that start with
+//     "# " are skipped.
+//
+// In a grid:
+//
+//   - Names: in the first row, the first column, both or neither. With both, rows are
+//     matched to columns by name, and the columns give the order of the sites.
+//   - Shape: the whole square, in which a row sends to a column, or one triangle. A
+//     triangle may be ragged, or padded with empty cells or zeros.
+//   - Diagonal: the delay within a site. Empty, "-", n/a and NaN mean no delay.
+//
+// In a list:
+//
+//   - Sites: the columns called from and to, source and destination, src and dst or the
+//     like, wherever they stand, or else the first two. A list of three columns needs
+//     no header. The sites are in the order in which they first appear.
+//   - Delays: the one column called avg, mean, median, rtt, latency, delay or the like,
+//     and never min, max or mdev. If there are several or none, matrix_column must
+//     choose.
+//   - Repeats: the median of a pair's measurements, without those that failed.
+//   - Diagonal: a row from a site to itself. A site with several nodes needs one, or
+//     matrix_diagonal.
+//
+// An error lists ten faults, each with its line, its sites and the remedy, and counts
+// the rest. The usual cases are these:
+//
+//   - A triangle has no header and no zeros on its edge, so it is unclear whether it
+//     includes the diagonal.
+//   - A number such as 1,234 may have a mark for thousands, and no other cell settles
+//     it.
+//   - A row has too few or too many cells, so it is unclear which column each is in.
 package delaytable
 
 import (

@@ -4,6 +4,15 @@
 // each node. The image holds the slotcast binary and nothing that would have to
 // be pulled. No folder of the host is mounted and no port is published, so the
 // engine may be in a virtual machine or on another host.
+//
+// Containers have a read-only root and no capabilities, and run as user 65534. Under
+// netem a node's container runs as root with NET_ADMIN alone. Every object has the
+// label slotcast.owner, by which those of a killed run are found.
+//
+// Docker puts all containers below one control group, which shares the processors with
+// each other busy program as if it were one. So other work delays the nodes more than
+// on the local runner. The runner does not move them, since that is the administrator's
+// decision.
 package docker
 
 import (
@@ -70,7 +79,7 @@ func (r *Runner) Check(job runner.Job) error {
 		return err
 	}
 	defer r.config.Notify.Wait("Docker to tell the size of its host's ARP table").End()
-	return r.checkARP(job.Scenario.Nodes)
+	return r.checkARP(job.Scenario.Instances())
 }
 
 func (r *Runner) makeImage() (err error) {

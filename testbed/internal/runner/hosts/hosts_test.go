@@ -237,5 +237,5 @@ func TestRoster(t *testing.T) {
 	for i := range maxWorkers {
 		_, err = r.hear(now, "ip", report{Worker: fmt.Sprint(i)})
 	}
-	wantError(t, err, "limit of 400 instances")
+	wantError(t, err, "limit of 2000 instances")
 }

@@ -8,6 +8,10 @@
 // for the next run.
 //
 // The token keeps strangers out, but nothing is encrypted.
+//
+// A coordinator accepts up to 2,000 instances, 2,048 connections and 128 MiB of sync
+// data. A worker deletes its journals only when the coordinator has them on disk. Each
+// side gives the other up after 30 s of silence.
 package hosts
 
 import (
@@ -28,7 +32,7 @@ const (
 
 const (
 	// maxWorkers bounds the machines that a coordinator remembers.
-	maxWorkers = 2 * scenario.MaxNodes
+	maxWorkers = 2 * (scenario.MaxNodes + scenario.MaxFollowers)
 	// maxReportBytes fits the longest texts, however they are escaped.
 	maxReportBytes = 64 << 10
 	maxTextBytes   = 4 << 10

@@ -161,7 +161,7 @@ func (b blueprint) nodes() *batchv1.Job {
 	job := b.jobOf(nodeRole, "instance", "--coordinator", b.address(), "--dir", dataDir, "--wait", b.wait().String())
 	_, longest := b.job.Expected()
 	job.Spec.ActiveDeadlineSeconds = new(int64((b.wait() + longest + spareTime).Seconds()))
-	count := int32(b.job.Scenario.Nodes)
+	count := int32(b.job.Scenario.Instances())
 	job.Spec.CompletionMode, job.Spec.Completions, job.Spec.Parallelism = new(batchv1.IndexedCompletion), &count, &count
 	pod := &job.Spec.Template.Spec
 	pod.TopologySpreadConstraints = []corev1.TopologySpreadConstraint{{

@@ -16,7 +16,7 @@ import (
 
 // documented returns the block of code in the manual that has the given words.
 func documented(t *testing.T, words string) string {
-	page, err := os.ReadFile(runnertest.InRepository(t, "docs/kubernetes.md"))
+	page, err := os.ReadFile(runnertest.InRepository(t, "docs/runners.md"))
 	runnertest.Check(t, err)
 	for _, block := range regexp.MustCompile("(?s)```\\w+\n(.*?)```").FindAllStringSubmatch(string(page), -1) {
 		if strings.Contains(block[1], words) {

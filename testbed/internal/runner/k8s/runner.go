@@ -7,6 +7,48 @@
 // A run does not depend on the process that started it. The coordinator keeps
 // the journals until they have been fetched, and a receipt in the run's folder
 // lets [Fetch] do that at any later time.
+//
+// The coordinator's Job owns the other objects, so deleting it deletes them. All pods
+// are marked so that Karpenter and the Cluster Autoscaler do not evict them to save
+// machines. The nodes' pods end with the run, or about an hour after it should have
+// ended.
+//
+// # When a run fails
+//
+//   - At once: the namespace or the image does not exist, or the image is not for the
+//     host's architecture.
+//   - At once, even if a sidecar keeps the pod running: a pod is deleted, evicted,
+//     preempted or out of memory, or Slotcast's container ends with an error.
+//   - At once, with the remedy: a quota requires limits, or a limit range or a Pod
+//     Security Standard forbids the pods.
+//   - After --k8s-patience: a pod cannot be scheduled, a quota is used up, or the
+//     registry refuses the credentials.
+//   - After --k8s-patience plus 5 minutes: a pull fails in another way, as with pull
+//     QPS exceeded, a pod does not start for no stated reason, or a node's pod cannot
+//     reach the coordinator.
+//   - Within 30 s: an instance falls silent, or loses its connection to the
+//     coordinator.
+//
+// A failure that every run would meet stops the suite: one of the namespace, the
+// rights, the image, a policy, the coordinator's size or the path to the coordinator.
+// If it strikes the first run, slotcast exits with 2 and writes no report. After any
+// other failure the next run starts.
+//
+// # Trouble with the API server
+//
+// For each kind of trouble, the runner does this:
+//
+//   - An answer with Retry-After: waits as long as it says, and asks again.
+//   - Status 401, 408, 429 or 5xx, a conflict, a broken connection, or 30 s of silence:
+//     asks again, with waits that grow to 15 s. A retried request never creates an
+//     object twice.
+//   - Status 403, which an API server also gives while it starts: asks again for 30 s.
+//   - Such failures for 5 minutes, also on the path to the coordinator, or 30 s of 403
+//     in mid-run: stops the suite, deletes nothing, and prints the command that fetches
+//     the run.
+//   - Such failures for 10 s at the first call: exits with 2, having started nothing.
+//   - The objects cannot be deleted: reports the results as usual, exits with 1, and
+//     prints the command that deletes them.
 package k8s
 
 import (
@@ -110,7 +152,7 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) error {
 		return err
 	}
 	defer release()
-	receipt := receipt{Format: receiptFormat, place: r.api.place, ID: job.ID, Token: objects.token, Nodes: job.Scenario.Nodes}
+	receipt := receipt{Format: receiptFormat, place: r.api.place, ID: job.ID, Token: objects.token, Nodes: job.Scenario.Instances()}
 	return (&run{api: r.api, dir: job.Dir, receipt: receipt, observe: job.Observe, patience: r.config.Patience}).start(ctx, objects)
 }
 

@@ -37,7 +37,7 @@ func checkCapacity(scenarios []*scenario.Scenario, memoryBytes int64, cores int)
 			if memory > memoryBytes || allCores > doubt*float64(cores) {
 				allFit, verdict = false, "no"
 			}
-			fmt.Fprintf(table, "  %s\t%s\t%d\t%s\t%s\t%s\t%s\n", s.Name, b, s.Nodes, humanize.Commaf(math.Ceil(allCores)),
+			fmt.Fprintf(table, "  %s\t%s\t%d\t%s\t%s\t%s\t%s\n", s.Name, b, s.Instances(), humanize.Commaf(math.Ceil(allCores)),
 				humanize.Bytes(uint64(memory)), humanize.SIWithDigits(load.BitsPerSecond, 1, "bit/s"), verdict)
 		}
 	}

@@ -37,7 +37,7 @@ type member struct {
 }
 
 func newGroup(job runner.Job) *group {
-	return &group{job: job, exits: make(chan error, job.Scenario.Nodes)}
+	return &group{job: job, exits: make(chan error, job.Scenario.Instances())}
 }
 
 func (g *group) add(cmd *exec.Cmd, start func(*exec.Cmd) error) error {
@@ -102,7 +102,7 @@ func (g *group) wait(ctx context.Context, cause error) error {
 			counting, overdue = true, exiting.Done()
 		}
 	}
-	if len(g.members) < g.job.Scenario.Nodes {
+	if len(g.members) < g.job.Scenario.Instances() {
 		return cmp.Or(cause, context.Cause(ctx))
 	}
 	return cmp.Or(cause, hearsay)

@@ -83,13 +83,13 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) (err error) {
 	start := func(_ int, cmd *exec.Cmd) error { return cmd.Start() }
 	var listener net.Listener
 	if job.Shaper == instance.ShaperNetem {
-		network, err := tc.NewNetwork(job.Scenario.Nodes)
+		network, err := tc.NewNetwork(job.Scenario.Instances())
 		if err != nil {
 			return err
 		}
 		defer network.Close()
 		start, env.Subnet = network.Start, tc.Subnet
-		if listener, err = listenOnPath(job.Scenario.Nodes); err != nil {
+		if listener, err = listenOnPath(job.Scenario.Instances()); err != nil {
 			return err
 		}
 	} else if listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
@@ -107,7 +107,7 @@ func (r *Runner) Run(ctx context.Context, job runner.Job) (err error) {
 	}
 
 	g := newGroup(job)
-	for i := 0; i < job.Scenario.Nodes && err == nil && ctx.Err() == nil; i++ {
+	for i := 0; i < job.Scenario.Instances() && err == nil && ctx.Err() == nil; i++ {
 		err = launch(g, variables, func(cmd *exec.Cmd) error { return start(i, cmd) })
 	}
 	return g.wait(ctx, err)

@@ -8,7 +8,7 @@ import (
 	"github.com/slotcast/slotcast/testbed/internal/runner/sizing"
 )
 
-// What a simulation takes, rounded up from the runs in docs/virtual-time.md.
+// What a simulation takes, rounded up from the runs in docs/results/testbed.md.
 const (
 	processBytes = 400e6
 	// endBytes and endWork are for one end of a connection, the work being that
@@ -16,6 +16,10 @@ const (
 	endBytes = 200e3
 	endWork  = 3e-3
 	idleWork = 30e-6
+	// strangerBytes and strangerWork are for each other instance that one meets and
+	// has no connection to, as among followers.
+	strangerBytes = 3e3
+	strangerWork  = 100e-6
 	// garbageShare turns a node's estimate, which lets the heap double, into the
 	// share of a process that collects its garbage sooner.
 	garbageShare = 1.3 / 2
@@ -27,11 +31,13 @@ const (
 // Needs estimates the CPU time and the peak memory of a job's process.
 func (*Runner) Needs(job runner.Job) (work time.Duration, memoryBytes int64) {
 	s := job.Scenario
-	ends := float64(s.Nodes * (s.Nodes - 1))
-	idle := scenario.Scenario{Nodes: s.Nodes}
+	followers := s.Instances() - s.Nodes
+	ends := float64(s.Nodes*(s.Nodes-1) + 2*followers)
+	strangers := float64(s.Instances()*(s.Instances()-1)) - ends
+	idle := scenario.Scenario{Nodes: s.Nodes, Followers: s.Followers}
 	held := float64(s.MemoryEstimate(job.Backend).Total - idle.MemoryEstimate(job.Backend).Total)
-	cores := workShare * sizing.LoadOf(s, job.Backend).Cores * float64(len(s.HonestNodes()))
-	seconds := ends*endWork + (ends*idleWork+cores)*s.Duration.Seconds()
+	cores := workShare * sizing.LoadOf(s, job.Backend).Cores * float64(len(s.HonestNodes())+followers)
+	seconds := ends*endWork + strangers*strangerWork + (ends*idleWork+cores)*s.Duration.Seconds()
 	const longest = 1e8 // so that a suite's sum cannot overflow
-	return time.Duration(min(seconds, longest) * float64(time.Second)), int64(processBytes + ends*endBytes + garbageShare*held)
+	return time.Duration(min(seconds, longest) * float64(time.Second)), int64(processBytes + ends*endBytes + strangers*strangerBytes + garbageShare*held)
 }

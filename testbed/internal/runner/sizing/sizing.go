@@ -23,8 +23,8 @@ type cost struct {
 	copies float64
 }
 
-// The costs are those measured on a busy host, rounded; docs/paper-scale.md
-// tells how. A mesh sends each message several times over.
+// The costs are those measured on a busy host, rounded; docs/results/testbed.md
+// has them. A mesh sends each message several times over.
 var (
 	direct = cost{message: 200e-6, byte: 20e-9, copies: 1}
 	mesh   = cost{message: 1000e-6, byte: 100e-9, copies: 6}

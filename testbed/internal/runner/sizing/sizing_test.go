@@ -44,7 +44,7 @@ func TestLoadCountsRelaysAndLoneSenders(t *testing.T) {
 }
 
 func TestTheManualHasTheCurrentEstimates(t *testing.T) {
-	manual, err := os.ReadFile(runnertest.InRepository(t, "docs/paper-scale.md"))
+	manual, err := os.ReadFile(runnertest.InRepository(t, "docs/runners.md"))
 	runnertest.Check(t, err)
 	for _, name := range scenario.Suite() {
 		s, err := scenario.Builtin(name, scenario.Options{Scale: scenario.Paper})
@@ -60,7 +60,7 @@ func TestTheManualHasTheCurrentEstimates(t *testing.T) {
 		needs := Of(s)
 		row += fmt.Sprintf(" %.1f | %d |\n", float64(needs.MilliCPU)/1000, needs.MemoryBytes>>20)
 		if !strings.Contains(string(manual), row) {
-			t.Errorf("docs/paper-scale.md lacks the row %s", row)
+			t.Errorf("docs/runners.md lacks the row %s", row)
 		}
 	}
 }

@@ -100,6 +100,10 @@ func loadScenario(env syncsvc.Env, scale, overrides string) (*scenario.Scenario,
 	if err != nil {
 		return nil, fmt.Errorf("with %d instances: %w", env.Instances, err)
 	}
+	if s.Instances() != env.Instances {
+		return nil, fmt.Errorf("the scenario has %d members and %d followers, and the run has %d instances; set nodes in overrides so that they add up",
+			s.Nodes, s.Instances()-s.Nodes, env.Instances)
+	}
 	return s, nil
 }
 

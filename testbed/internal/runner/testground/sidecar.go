@@ -130,7 +130,7 @@ func sidecarLacks(s *scenario.Scenario) string {
 	if !s.UniformLinks() {
 		return "it shapes all of a node's paths alike, and network.matrix or network.slow_nodes makes this scenario's differ"
 	}
-	for node := range s.Nodes {
+	for node := range s.Instances() {
 		switch access := s.Access(node); {
 		case access.Downlink != 0:
 			return "it shapes only what a node sends, and network.downlink or a downlink in node_classes limits what one receives"
