@@ -32,7 +32,7 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # The direction of imports, as docs/architecture.md gives it.
+    # The direction of imports, as docs/design.md gives it.
     depguard:
       rules:
         broadcast:
@@ -64,7 +64,16 @@ linters:
           allow:
             [bytes, cmp, container, crypto/sha256, crypto/subtle, encoding/binary, fmt, hash, iter, maps, math, net/netip, slices, time,
             github.com/slotcast/slotcast/broadcast, github.com/slotcast/slotcast/icp2p/internal/relay,
-            github.com/slotcast/slotcast/icp2p/internal/slots, github.com/slotcast/slotcast/icp2p/internal/wire]
+            github.com/slotcast/slotcast/icp2p/internal/shards, github.com/slotcast/slotcast/icp2p/internal/slots, github.com/slotcast/slotcast/icp2p/internal/wire]
+        # The closing $ leaves out the packages below icp2p.
+        reliable:
+          list-mode: strict
+          files: ["${base-path}/icp2p/reliable/**", "!$test"]
+          allow: [$gostd, github.com/slotcast/slotcast/icp2p$, github.com/slotcast/slotcast/icp2p/reliable]
+        reliable-pure:
+          list-mode: strict
+          files: ["${base-path}/icp2p/reliable/internal/bracha/*.go", "!$test"]
+          allow: [cmp, encoding/binary, errors, fmt, iter, maps, slices, github.com/slotcast/slotcast/icp2p$]
         # The test network is the one that the sim runner uses.
         icp2ptest:
           list-mode: lax

@@ -1,7 +1,7 @@
 GOLANGCI_LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 .DEFAULT_GOAL := help
-.PHONY: help build test lint cross clean
+.PHONY: help build test test-race lint cross clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -9,8 +9,22 @@ help: ## List the targets
 build: ## Build bin/slotcast, statically linked
 	CGO_ENABLED=0 go build -o bin/slotcast ./cmd/slotcast
 
-test: ## Run the tests with the race detector
-	go test -race -timeout 20m ./...
+# The race detector would only slow these packages, which have no goroutines of their own.
+PLAIN := ./analysis/... ./plans/scenario/... ./icp2p/reliable/internal/... \
+	$(addprefix ./icp2p/internal/,engine relay shards slots testing/explore transport/dial wire)
+# These run whole programs, whose parts have tests of their own under it.
+PLAIN += ./testbed/internal/command ./testbed/internal/bench ./icp2p/internal/testing/compat ./examples/backend
+
+# icp2p runs both ways, since it leaves out its long tests under the race detector.
+# Vetting is left to make lint.
+test: ## Run the tests, most with the race detector
+	@echo go test -race, on most packages
+	@go test -race -vet=off -timeout 20m ./icp2p $(filter-out $(shell go list ./icp2p $(PLAIN)),$(shell go list ./...))
+	CGO_ENABLED=0 go test -vet=off ./icp2p $(PLAIN)
+
+test-race: ## Run every test of the main module with the race detector
+	go test -race -timeout 1h ./icp2p -long
+	go test -race -timeout 1h $(filter-out $(shell go list ./icp2p),$(shell go list ./...))
 
 lint: ## Run go vet and golangci-lint
 	CGO_ENABLED=0 go vet ./...

@@ -10,7 +10,7 @@ simulate: ## Run SEEDS (10,000) seeds, from FIRST (1), of the simulations of the
 	go test ./icp2p/internal/transport/dial -v -timeout 0 -run Simulation -first $(FIRST) -seeds $(SEEDS)
 
 simulate-links: ## Run the real stack over 300 seeds of random links, in virtual time
-	go test ./icp2p -run RandomLinks -seeds 300 -timeout 30m
+	go test ./icp2p -run RandomLinks -seeds 300 -timeout 1h
 
 explore: ## Explore every interleaving of the engine, within small bounds
 	go test ./icp2p/internal/testing/explore -v -count 1 -timeout 0 -run Explore -all
