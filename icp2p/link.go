@@ -22,7 +22,7 @@ func (n *Node) serve(conn *transport.Link) error {
 	}
 	n.change(func() { n.links[conn.Peer] = l })
 	if n.probes && !conn.Follower && !conn.Hello.Feeds {
-		l.Probe()
+		l.Probe(clients)
 	}
 	l.Read()
 	n.change(func() { delete(n.links, conn.Peer) })

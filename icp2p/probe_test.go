@@ -281,15 +281,17 @@ func TestJitterDoesNotKeepThePaceLow(t *testing.T) {
 
 func TestFillerIsBounded(t *testing.T) {
 	long(t)
-	const handshakes = 100 << 10
+	const handshakes = 30 << 10
 	for name, c := range map[string]struct {
 		members, least, most int
 		config               func(*icp2p.Config)
 	}{
-		"for a peer":     {2, 512 << 10, 1 << 20, func(*icp2p.Config) {}},
-		"for a node":     {9, 2 << 20, 4 << 20, func(*icp2p.Config) {}},
-		"without probes": {2, 0, 0, func(c *icp2p.Config) { c.NoProbe = true }},
-		"without relays": {2, 0, 0, func(c *icp2p.Config) { c.NoRelays = true }},
+		"for a peer":       {2, 512 << 10, 1 << 20, func(*icp2p.Config) {}},
+		"for a node":       {9, 2 << 20, 4 << 20, func(*icp2p.Config) {}},
+		"for small bodies": {2, 200_000, 200_000, func(c *icp2p.Config) { c.Clients[0].Limits.MessageBytes = 50_000 }},
+		"for votes":        {2, 0, 0, func(c *icp2p.Config) { c.Clients[0].Limits.MessageBytes = 500 }},
+		"without probes":   {2, 0, 0, func(c *icp2p.Config) { c.NoProbe = true }},
+		"without relays":   {2, 0, 0, func(c *icp2p.Config) { c.NoRelays = true }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, c.members, func(t *testing.T, g *group) {

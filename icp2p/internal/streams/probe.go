@@ -3,7 +3,6 @@ package streams
 import (
 	"errors"
 	"io"
-	"slices"
 
 	"github.com/slotcast/slotcast/icp2p/internal/transport"
 	"github.com/slotcast/slotcast/icp2p/internal/uplink"
@@ -13,13 +12,19 @@ import (
 // filler is what probes send. Nothing writes to it.
 var filler [uplink.MaxProbeBytes]byte
 
-// Probe starts to send filler, unless the peer could not take it, has no client in
-// common with this node, or has had some lately.
-func (l *Link) Probe() {
-	if l.conn.Hello.Version < wire.V5 || !slices.ContainsFunc(l.channels, func(ch *channel) bool { return ch != nil }) {
+// Probe starts to send filler, unless the peer could not take it, has had some lately, or
+// has no client in common with this node that needs it. The clients are those of Open.
+func (l *Link) Probe(clients []Client) {
+	if l.conn.Hello.Version < wire.V5 {
 		return
 	}
-	if probe := l.conn.Path().Probe(); probe != nil {
+	largest := 0
+	for _, ch := range l.channels {
+		if ch != nil {
+			largest = max(largest, clients[ch.index].Send.MessageBytes)
+		}
+	}
+	if probe := l.conn.Path().Probe(largest); probe != nil {
 		l.run(func() error { return unlessReset(l.writeProbe(probe)) })
 	}
 }

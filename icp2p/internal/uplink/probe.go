@@ -11,8 +11,10 @@ import (
 // It comes in bursts, between which the queue is empty.
 
 const (
-	// MaxProbeBytes bounds the filler on one connection.
+	// MaxProbeBytes bounds the filler on one connection. So do probeBodies of the largest
+	// body that it can carry, since small ones gain little by it.
 	MaxProbeBytes = 1 << 20
+	probeBodies   = 4
 	// A node has a budget of nodeProbeBytes, which comes back within probePeriod.
 	// It probes a peer once in that period, and for probeTime at most.
 	nodeProbeBytes = 4 << 20
@@ -44,10 +46,11 @@ type Probe struct {
 	tail  bool // what it was given is the end of a burst
 }
 
-// Probe returns a probe, on which the caller must call Next until that returns zero.
-// It returns nil if the peer has had one lately.
-func (p *Path) Probe() *Probe {
-	if p == nil {
+// Probe returns a probe for bodies of up to so many bytes, on which the caller must call Next
+// until that returns zero. It returns nil if those need none, or the peer has had one lately.
+func (p *Path) Probe(bodyBytes int) *Probe {
+	left := min(MaxProbeBytes, probeBodies*int64(bodyBytes))
+	if p == nil || left < minPermitBytes {
 		return nil
 	}
 	u := p.uplink
@@ -58,7 +61,7 @@ func (p *Path) Probe() *Probe {
 		return nil
 	}
 	p.probeAfter = now + probePeriod
-	return &Probe{path: p, began: now, left: MaxProbeBytes, given: make(chan int, 1)}
+	return &Probe{path: p, began: now, left: left, given: make(chan int, 1)}
 }
 
 // Next waits until filler is due, and returns its bytes. It returns zero when the
