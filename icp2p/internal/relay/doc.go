@@ -31,6 +31,7 @@
 //	repair.go   what it makes of the receivers' reports
 //	resend.go   a body that is sent again
 //	receive.go  a receiver's shards
+//	watch.go    what it does when they stop coming
 //	early.go    what overtakes its plan
 //	serve.go    what each connection sends next
 //	fairness.go and for which sender

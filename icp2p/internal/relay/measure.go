@@ -58,6 +58,10 @@ type standing struct {
 	doneAt Time
 	// sendsUntil is until when it counts as a sender of large bodies.
 	sendsUntil Time
+	// lags is whether much more waits for it than for most.
+	lags bool
+	// Its last shard came at shardAt, of a body of that rank.
+	shardAt, shardRank Time
 	// believedAt is when it will be believed in full again.
 	believedAt Time
 }
@@ -142,9 +146,10 @@ func (h *Hub) measure(now Time) (watching bool) {
 	rates, trips, slow := make([]float64, len(h.peers)), make([]Time, len(h.peers)), make([]Time, len(h.peers))
 	for i, p := range h.peers {
 		path := p.Path()
-		// An outage or a full queue loses many at once, and parity helps with neither.
-		sent := float64(path.Sent - p.path.Sent)
-		m.sent, m.lost = m.sent+sent, m.lost+min(float64(path.Lost-min(path.Lost, p.path.Lost)), 1+sent/50)
+		// Parity helps neither with an outage nor with a full queue, which loses many at once.
+		if sent := float64(path.Sent - p.path.Sent); path.Answers && p.path.Answers {
+			m.sent, m.lost = m.sent+sent, m.lost+min(float64(path.Lost-min(path.Lost, p.path.Lost)), 1+sent/50)
+		}
 		p.path, rates[i], trips[i], slow[i] = path, path.rate(), path.RTT, max(path.RTT, path.Slow)
 	}
 	if m.sent > lossPackets {
@@ -175,6 +180,8 @@ func (h *Hub) makeOffers(now Time) {
 	waitFor := func(queues []int) Time { return seconds(float64(len(queues)*median(queues)) / rate) }
 	lightWait, heavyWait := waitFor(light), waitFor(heavy)
 	for _, p := range h.peers {
+		_, all := p.queuedBytes(now)
+		p.lags = seconds(float64(len(heavy)*all)/rate) > heavyWait+2*m.patience
 		wait := lightWait
 		if h.heavy(&p.served, now) {
 			wait = heavyWait

@@ -14,3 +14,16 @@ func TestCopiesForPeersThatDoNotRelayAreALoadThatFades(t *testing.T) {
 		t.Error("a second's worth of copies is a load after ten")
 	}
 }
+
+func TestOutageIsNotTakenForLoss(t *testing.T) {
+	for _, outage := range []bool{false, true} {
+		r := newRig(t, rigRate, rigPeers)
+		r.paths[0].Answers = !outage
+		r.pass(measureInterval)
+		r.paths[0].Answers, r.paths[0].Sent, r.paths[0].Lost = true, 100, 30
+		r.pass(measureInterval)
+		if r.Lossy() == outage {
+			t.Errorf("after an outage: %v; lossy: %v", outage, r.Lossy())
+		}
+	}
+}

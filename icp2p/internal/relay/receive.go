@@ -10,12 +10,8 @@ import (
 	"github.com/slotcast/slotcast/icp2p/internal/wire"
 )
 
-const (
-	// dryShare is the share of their highest rate below which shards have all but stopped.
-	dryShare = 4
-	// placeBytes is what a block holds for each of its shards, whether or not that has come.
-	placeBytes = 32
-)
+// placeBytes is what a block holds for each of its shards, whether or not that has come.
+const placeBytes = 32
 
 // A block is another sender's body that has a plan.
 type block struct {
@@ -45,7 +41,7 @@ type fetch struct {
 	bytes   int64
 
 	deadline Time // zero until it is Wanted
-	heardAt  Time // the last shard of use, for this body or an earlier one of its sender's
+	heardAt  Time // the last sign of progress, on this body or one that comes before it
 	// So many bytes have come since the last look, and at most between two looks. Those of
 	// the bodies that relays send first count too.
 	came, peak int
@@ -177,15 +173,16 @@ func (b *block) beginFetch(now Time) {
 	}
 }
 
-// endFetch tells the sender. Relays have little more to send unless there was a repair, so
-// otherwise each is told only if it does.
+// endFetch tells the sender. Relays have little more to send unless there is a repair, for this
+// node or for one that seems to need it. Otherwise each is told only if it does.
 func (b *block) endFetch() {
 	if f := b.fetch; f != nil {
 		b.fetch = nil
 		b.sender.hub.fetches = slices.DeleteFunc(b.sender.hub.fetches, func(other *block) bool { return other == b })
 		b.charge(-f.bytes)
+		repair := f.reported || slices.ContainsFunc(b.sender.hub.peers, func(p *Peer) bool { return p.lags || !p.path.Answers })
 		for _, p := range b.sender.hub.peers {
-			if f.reported || p == b.sender {
+			if repair || p == b.sender {
 				b.stop(p)
 			}
 		}
@@ -222,39 +219,6 @@ func (b *block) review(now Time) {
 	}
 }
 
-// watch ends the detour if nothing comes, or if copies would long have come. Before that,
-// it reports to the sender when the shards have all but stopped.
-func (b *block) watch(now Time) {
-	f, p := b.fetch, b.sender
-	if f.deadline == 0 {
-		f.deadline = now + b.plan.Copies + silence
-	}
-	b.usedAt = now
-	switch {
-	case now >= min(f.deadline, f.heardAt+silence):
-		p.hub.stats.Fallbacks++
-		b.end()
-	case now >= f.lookAt:
-		dry := dryShare*f.came <= f.peak && f.missing*b.layout.ShardBytes > dryShare*f.came
-		if dry || now >= f.heardAt+linger/2 { // Those of other bodies can go on for ever.
-			b.report(p)
-			f.reported = true
-		}
-		f.came, f.peak, f.lookAt = 0, max(f.peak, f.came), now+p.hub.meter.patience
-	}
-}
-
-// report tells a peer which shards have come.
-func (b *block) report(p *Peer) {
-	has := newBitmap(len(b.fetch.held))
-	for i, shard := range b.fetch.held {
-		if shard != nil {
-			has.set(i)
-		}
-	}
-	p.tell(wire.Frame{Kind: wire.Have, Tag: b.tag, Body: has})
-}
-
 // receive takes a shard. Nobody passes on one that it has not checked, so a false one
 // is the fault of the peer that has sent it.
 func (b *block) receive(from *Peer, shard *wire.Shard, now Time) error {
@@ -263,6 +227,7 @@ func (b *block) receive(from *Peer, shard *wire.Shard, now Time) error {
 		from.hub.stats.Corrupt++
 		return wire.Violate(wire.WrongBody, fmt.Sprintf("shard %d of group %d fails its proof", shard.Position, shard.Group))
 	}
+	from.shardAt, from.shardRank = now, b.rank(now)
 	bytes := int64(l.ShardBytes + wire.ShardHeaderBytes + placeBytes)
 	if i := l.Number(shard); shard.Forward && from == b.sender && !b.passes.has(i) {
 		if !b.charge(bytes + 2*placeBytes) {

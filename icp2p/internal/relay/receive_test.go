@@ -18,10 +18,12 @@ func (r *rig) announce() *shards.Coded {
 	return coded
 }
 
-func (r *rig) deliver(coded *shards.Coded, i int) {
+func (r *rig) deliver(coded *shards.Coded, i int) { r.deliverFrom(1, coded, i) }
+
+func (r *rig) deliverFrom(peer int, coded *shards.Coded, i int) {
 	parcel := wire.Parcel{Shard: coded.Shard(i)}
 	parcel.Shard.Hash()
-	r.check(r.peers[1].Receive(&parcel, r.now))
+	r.check(r.peers[peer].Receive(&parcel, r.now))
 }
 
 func TestLaterBodiesDoNotKeepAStalledOneWaiting(t *testing.T) {

@@ -105,7 +105,7 @@ func (p *Peer) NextParcel(parcel *wire.Parcel, now Time) bool {
 	own := slices.IndexFunc(h.begun, func(s *spread) bool { return s.ready(s.receiverOf(p), now) })
 	served := &h.served
 	switch {
-	case own >= 0 && (b == nil || h.begun[own].ahead > 0 || h.rank(&h.served, h.begun[own].plan, h.begun[own].began, now) <= b.rank(now)):
+	case own >= 0 && (b == nil || h.begun[own].goesBefore(b, p, now)):
 		s := h.begun[own]
 		*parcel = s.next(s.receiverOf(p), now)
 		h.beginNext(now)
@@ -124,6 +124,13 @@ func (p *Peer) NextParcel(parcel *wire.Parcel, now Time) bool {
 	}
 	h.serve(served, len(parcel.Shard.Bytes), now)
 	return true
+}
+
+// goesBefore reports whether its next parcel for p goes before that of a block. A peer that
+// lags would otherwise get nothing to relay, and without its uplink the group may never catch up.
+func (s *spread) goesBefore(b *block, p *Peer, now Time) bool {
+	h := s.hub
+	return s.ahead > 0 || p.lags && len(s.receiverOf(p).toRelay) > 0 || h.rank(&h.served, s.plan, s.began, now) <= b.rank(now)
 }
 
 // nextBlock returns the block that has the next shard to pass on to the peer, or nil.
