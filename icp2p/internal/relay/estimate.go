@@ -9,7 +9,7 @@ import (
 // Shards cost a few percent more bytes than copies, and more CPU time. So copies must take
 // leastGain times as long, and a little more. While most members send large bodies, the cost
 // falls on uplinks and processors that are all in use, and it takes crowdGain.
-const leastGain, crowdGain = 1.1, 3
+const leastGain, crowdGain = 1.1, 4
 
 // margin returns how many shards to send beyond those that a group needs, so that no receiver
 // waits for a lost packet to be sent again. That is the number which two trips are likely to

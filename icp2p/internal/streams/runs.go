@@ -121,9 +121,10 @@ func (w *runWriter) write(run slots.Run, buffer *chunk) (sent int, err error) {
 	if len(run.Bytes) < wire.PieceBytes {
 		limiter = unbuffered
 	}
+	window := w.channel.link.conn.Path().Window()
 	flow, filled := w.channel.share.bodies, len(run.Header.Append(buffer[:0]))
 	for rest := run.Bytes; len(rest) > 0 && err == nil; filled = 0 {
-		n := copy(buffer[filled:flow.PermitBytes(len(buffer))], rest)
+		n := copy(buffer[filled:flow.PermitBytes(min(len(buffer), window.Portion()))], rest)
 		rest = rest[n:]
 		flow.Wait(filled+n, w.aborted)
 		n, err = w.channel.share.write(w.stream, buffer[:filled+n], limiter, w.aborted)

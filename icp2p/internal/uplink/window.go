@@ -24,6 +24,14 @@ type writers struct {
 	opened chan struct{} // nil unless one waits
 }
 
+// Portion returns the most that one permit should be for. A connection whose turn comes
+// last, with more than its window holds, would take a round trip longer than the link.
+func (w *Window) Portion() int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return max(2*w.size/3, 8*packetBytes)
+}
+
 // Begin says that a write begins. End must follow.
 func (w *Window) Begin(rank Rank) {
 	w.mu.Lock()
