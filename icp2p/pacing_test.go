@@ -8,6 +8,7 @@ import (
 
 	"github.com/slotcast/slotcast/icp2p"
 	"github.com/slotcast/slotcast/icp2p/hostile"
+	"github.com/slotcast/slotcast/internal/virtual"
 )
 
 // votes returns, sorted, the times that node 0's votes take to reach node 1, while
@@ -142,4 +143,24 @@ func TestSlowPeersAreNotTakenForASlowUplink(t *testing.T) {
 func TestNegativeUplinkIsRefused(t *testing.T) {
 	_, err := icp2p.Start(icp2p.Config{Key: keyOf(0), UplinkBytesPerSecond: -1})
 	wantError(t, err, "UplinkBytesPerSecond is -1")
+}
+
+func TestConnectionWhoseTurnComesLastNeedsNoFurtherRoundTrip(t *testing.T) {
+	long(t)
+	virtual.Test(t, func(t *testing.T) {
+		const uplink, size, peers = 16_000_000, 50_000, 30 // A first window is smaller than a body.
+		s := even()
+		s.uplinks = slices.Repeat([]float64{uplink}, peers+1)
+		s.start(t, icp2p.Config{UplinkBytesPerSecond: uplink, NoProbe: true, NoRelays: true})
+		time.Sleep(time.Second)
+		s.mu.Lock()
+		s.voted["body"] = time.Now()
+		s.mu.Unlock()
+		s.nodes[0].send(pushed("body", size))
+		time.Sleep(time.Second)
+		link := time.Second * size * peers / uplink
+		if wait := s.longestVoteWait(); wait < link || wait > link+3*oneWay/2 {
+			t.Errorf("the last copy waited %v, where the link takes %v", wait, link)
+		}
+	})
 }

@@ -109,3 +109,19 @@ func TestOneReceiverCannotSlanderARelay(t *testing.T) {
 		t.Errorf("its share is %.3f, and was %.3f", share, usual)
 	}
 }
+
+func TestOneRepairReplacesAllShardsOfAFailedRelay(t *testing.T) {
+	r := newRig(t, rigRate, rigPeers)
+	first := r.send()
+	withheld := first.relayed[0]
+	r.pass(r.begun[0].handed[withheld[len(withheld)/2]].due + rigTrip/2 - r.now) // The others are not yet overdue.
+	r.reportWithout(first, 0, 1)
+	repair := r.drain(0)
+	got := len(repair.direct[1])
+	for _, shards := range repair.relayed {
+		got += len(shards)
+	}
+	if got < len(withheld) {
+		t.Errorf("%d shards replace %d", got, len(withheld))
+	}
+}

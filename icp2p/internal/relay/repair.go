@@ -46,9 +46,11 @@ func (s *spread) short(r *receiver, now Time) bool {
 	return lack > len(r.direct)+s.forRelays || now >= s.leftAt && len(r.direct)+s.forRelays > 0
 }
 
-// counts reports whether r has shard i, or can be expected to get it.
+// counts reports whether r has shard i, or can be expected to get it. Once r has reported, that
+// leaves out the last shards of a relay that has failed, which would cost a second repair.
 func (s *spread) counts(r *receiver, i int) bool {
-	return r.has.has(i) || s.handed[i].due > r.lackedAt
+	handed := s.handed[i]
+	return r.has.has(i) || handed.due > r.lackedAt && (r.lackedAt == 0 || !handed.to.failed)
 }
 
 // judgeRelays finds those whose overdue shards have mostly not reached the receivers that have
