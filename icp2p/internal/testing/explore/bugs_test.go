@@ -121,7 +121,7 @@ var bugs = []bug{{
 	name: "a detour has no end", file: "relay/receive.go", hint: "relay-queue",
 	old: "b.detour.End()\n", new: "",
 }, {
-	name: "a fetch has no deadline", file: "relay/receive.go", hint: "relay-queue",
+	name: "a fetch has no deadline", file: "relay/watch.go", hint: "relay-queue",
 	old: "case now >= min(f.deadline,", new: "case false && now >= min(f.deadline,",
 }, {
 	name: "relays have no budget", file: "relay/receive.go", hint: "bad-plans",
