@@ -1,7 +1,7 @@
 GOLANGCI_LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 .DEFAULT_GOAL := help
-.PHONY: help build test test-race lint cross clean
+.PHONY: help build test test-most test-beside test-race lint cross clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -13,14 +13,22 @@ build: ## Build bin/slotcast, statically linked
 PLAIN := ./analysis/... ./plans/scenario/... ./icp2p/reliable/internal/... \
 	$(addprefix ./icp2p/internal/,engine relay shards slots testing/explore transport/dial wire)
 # These run whole programs, whose parts have tests of their own under it.
-PLAIN += ./testbed/internal/command ./testbed/internal/bench ./icp2p/internal/testing/compat ./examples/backend
+PLAIN += ./testbed/internal/command ./testbed/internal/bench ./examples/backend
+# These run beside the others. The first mostly waits. The second runs both ways, since it
+# leaves out its long tests under the race detector.
+BESIDE := ./icp2p/internal/testing/compat ./icp2p
 
-# icp2p runs both ways, since it leaves out its long tests under the race detector.
 # Vetting is left to make lint.
 test: ## Run the tests, most with the race detector
+	@$(MAKE) --no-print-directory -j 2 test-most test-beside
+
+test-most:
 	@echo go test -race, on most packages
-	@go test -race -vet=off -timeout 20m ./icp2p $(filter-out $(shell go list ./icp2p $(PLAIN)),$(shell go list ./...))
-	CGO_ENABLED=0 go test -vet=off ./icp2p $(PLAIN)
+	@go test -race -vet=off -timeout 20m ./icp2p $(filter-out $(shell go list $(PLAIN) $(BESIDE)),$(shell go list ./...))
+	CGO_ENABLED=0 go test -vet=off $(PLAIN)
+
+test-beside:
+	CGO_ENABLED=0 go test -vet=off -timeout 20m -p 1 $(BESIDE)
 
 test-race: ## Run every test of the main module with the race detector
 	go test -race -timeout 1h ./icp2p -long

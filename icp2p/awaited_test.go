@@ -88,6 +88,7 @@ func TestMTUShrinksTowardsAMemberWithoutAnAddress(t *testing.T) {
 }
 
 func TestTwoMembersWithoutAddressesHearOnlyTheOthers(t *testing.T) {
+	long(t)
 	simulate(t, 11, func(t *testing.T, g *group) {
 		g.members = g.relisted("", 3, 7)
 		g.configure = func(_ int, config *icp2p.Config) { config.NoProbe, config.UplinkBytesPerSecond = true, 500_000 }

@@ -208,6 +208,7 @@ func TestOneNodeFeedsManyFollowers(t *testing.T) {
 
 // If writes did not wait, what is in flight would take the follower over its allowance.
 func TestFollowerOnALongFastLinkStaysConnected(t *testing.T) {
+	long(t)
 	withEachPool(t, 2, func(t *testing.T, g *group, client icp2p.ClientConfig) {
 		g.follow(1, ofFirst)
 		packets := 0

@@ -79,6 +79,7 @@ func untilConnected(t *testing.T, peers int, nodes ...*node) time.Duration {
 }
 
 func TestCrowdStarts(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		uplink int
 		most   float64 // handshakes that a pair may take on average

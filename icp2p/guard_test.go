@@ -144,6 +144,7 @@ func (c *traced) keeps(host int) bool {
 // Member 1 is not where it is listed, so it is the one that dials. Its connection
 // ends amid pushes, downloads, shards and requests, in both directions.
 func TestBusyNodeLetsGoOfAClosedConnection(t *testing.T) {
+	long(t)
 	const host = 7
 	for name, end := range map[string]func(g *group){
 		"the peer stops": func(g *group) { g.nodes[1].stop() },

@@ -51,6 +51,7 @@ func TestLargeBodyCrossesALongFastLinkWithAShallowQueue(t *testing.T) {
 }
 
 func TestSmallBodiesCrossALongFastLinkOnOneConnection(t *testing.T) {
+	long(t)
 	simulate(t, 2, func(t *testing.T, g *group) {
 		g.between(0, 1, func(p *path) { p.bytesPerSecond, p.latency, p.queue = 150*megabit, 2*oneWay, 20*time.Millisecond })
 		n := g.startAll()

@@ -27,6 +27,7 @@ func (n *node) expectInOrder(limit time.Duration, labels ...string) {
 }
 
 func TestSmallMessagesWaitForALargeOne(t *testing.T) {
+	long(t)
 	withEachPool(t, 3, func(t *testing.T, g *group, client icp2p.ClientConfig) {
 		client.Ordered = true
 		g.start(0, client)

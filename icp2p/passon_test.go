@@ -17,6 +17,7 @@ func (n *node) passOn() {
 }
 
 func TestPassingOnCostsOneCopyAndAdverts(t *testing.T) {
+	long(t)
 	const size, count, bodyBytes = 6, 100, 1000
 	withEachPool(t, size, func(t *testing.T, g *group, client icp2p.ClientConfig) {
 		g.configure = func(_ int, config *icp2p.Config) { config.NoProbe = true }

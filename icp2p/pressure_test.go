@@ -10,6 +10,7 @@ import (
 )
 
 func TestBursts(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		count, size int
 		push        bool

@@ -134,6 +134,7 @@ func (c *chain) rounds(count int) (blocks, votes []time.Duration) {
 }
 
 func TestBurstOfALowerClientHardlyDelaysBlocksAndVotes(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		size  int
 		shape func(*chain)
@@ -252,6 +253,7 @@ func TestAnswersOfALowerClientYield(t *testing.T) {
 }
 
 func TestFollowersGetWhatMembersLeave(t *testing.T) {
+	long(t)
 	const rounds = 2
 	var slowest []time.Duration
 	for _, followers := range []int{0, 10} {
@@ -300,6 +302,7 @@ func TestSlowFollowersDoNotLowerTheRate(t *testing.T) {
 }
 
 func TestNodeWithoutMembersFindsItsRateByItsFollowers(t *testing.T) {
+	long(t)
 	const feeders, followers, rate = 3, 5, 1_250_000
 	virtual.Test(t, func(t *testing.T) {
 		g, metrics := icp2ptest.New(t, feeders+1+followers), prometheus.NewRegistry()

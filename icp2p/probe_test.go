@@ -252,6 +252,7 @@ func TestNodeThatIsToldTooMuchCorrectsIt(t *testing.T) {
 }
 
 func TestToldRateIsAnUpperBound(t *testing.T) {
+	long(t)
 	virtual.Test(t, func(t *testing.T) {
 		s := even()
 		s.start(t, icp2p.Config{UplinkBytesPerSecond: int64(s.uplinks[0]) / 2})

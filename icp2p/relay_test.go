@@ -93,6 +93,7 @@ func (g *group) sentBy(host int) (bytes int) {
 }
 
 func TestEveryUplinkCarriesOneCopyOfABlock(t *testing.T) {
+	long(t)
 	for _, push := range []bool{false, true} {
 		thin(t, func(t *testing.T, g *group) {
 			nodes := g.startHonest(icp2p.ClientConfig{Bouncer: func(icp2p.Advert) bool { return true }})
@@ -210,6 +211,7 @@ func TestAbortStopsABlockAtTheRelays(t *testing.T) {
 }
 
 func TestBouncerDecidesWhatIsFetchedFromRelays(t *testing.T) {
+	long(t)
 	// After ten seconds the relays have dropped the block, and the sender is asked.
 	for relents, direct := range map[time.Duration]float64{0: 0, 10 * time.Second: 1} {
 		thin(t, func(t *testing.T, g *group) {
@@ -235,6 +237,7 @@ func TestBouncerDecidesWhatIsFetchedFromRelays(t *testing.T) {
 }
 
 func TestBlockOutlastsItsSendersCrash(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		after    time.Duration
 		restarts bool
@@ -260,6 +263,7 @@ func TestBlockOutlastsItsSendersCrash(t *testing.T) {
 }
 
 func TestThinUplinksRelayLittle(t *testing.T) {
+	long(t)
 	thin(t, func(t *testing.T, g *group) {
 		g.setUplink(7, thinUplink/10)
 		g.setUplink(8, thinUplink/10)

@@ -206,6 +206,7 @@ func TestLargeAnswerDelaysNoVoteOnItsConnection(t *testing.T) {
 }
 
 func TestFloodOfRequestsDelaysNoVote(t *testing.T) {
+	long(t)
 	for name, takes := range map[string]time.Duration{"large answers": 0, "a handler that hangs": 50 * time.Second} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 3, func(t *testing.T, g *group) {

@@ -122,6 +122,7 @@ func TestResentBodyGoesOnAcrossConnections(t *testing.T) {
 }
 
 func TestResentBlockIsDeliveredAgainWithoutACopyForEach(t *testing.T) {
+	long(t)
 	// At first it is put off, then the members still hold its shards, and then they do not.
 	for pause, copies := range map[time.Duration]float64{0: 0.1, time.Second: 0.1, time.Minute: 1.5} {
 		t.Run(fmt.Sprint("after ", pause), func(t *testing.T) {

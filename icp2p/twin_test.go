@@ -13,6 +13,7 @@ import (
 const runsTwice = "key runs twice"
 
 func TestTwinsLeaveTheGroupStable(t *testing.T) {
+	long(t)
 	eitherWay(t, func(t *testing.T, g *group, a, b int) {
 		first, peer := g.startAt(a, a), g.startAt(b, b)
 		peer.expect(time.Second, first.sendMany("vote", 1, 50_000, false)...)
@@ -181,6 +182,7 @@ func TestTwinThatSharesNoClientLocksNobodyOut(t *testing.T) {
 
 // The useless twin comes anew each time, so that nothing is known of it.
 func TestUselessTwinDoesNotTakeOverInAnOutage(t *testing.T) {
+	long(t)
 	withUselessClient(t, func(t *testing.T, g *group, a, b int, client icp2p.ClientConfig) {
 		useful, peer := g.startAt(a, a), g.startAt(b, b)
 		for round := range 3 {

@@ -4,7 +4,7 @@ DBFT_SEEDS ?= 200
 
 .PHONY: $(EXAMPLES:%=test-%) $(EXAMPLES:%=lint-%) simulate-dbft
 
-test: $(EXAMPLES:%=test-%)
+test-beside: $(EXAMPLES:%=test-%)
 lint: $(EXAMPLES:%=lint-%)
 
 test-dbft: ## Test examples/dbft, with the race detector where that is quick
