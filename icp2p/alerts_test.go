@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/slotcast/slotcast/icp2p"
@@ -55,6 +56,7 @@ var incidents = []incident{
 	{"Icp2pPoolFileFailing", "on a broadcast", func(s *scraper) {
 		n, _, path := startWithPoolFile(s)
 		s.pass(6 * time.Minute)
+		synctest.Wait() // for the node's own check of the file, which is due at this instant
 		check(s.t, os.Truncate(path, 0))
 		_, err := n.Broadcast(message("lost", 10))
 		wantError(s.t, err, path)
