@@ -167,9 +167,11 @@ func (h *Hub) measure(now Time) (watching bool) {
 func (h *Hub) makeOffers(now Time) {
 	m := &h.meter
 	var light, heavy []int
-	for _, p := range h.peers {
+	queued := make([]int, len(h.peers))
+	for i, p := range h.peers {
+		ahead, all := p.queuedBytes(now)
+		queued[i] = all
 		if p.path.Answers {
-			ahead, all := p.queuedBytes(now)
 			light, heavy = append(light, ahead), append(heavy, all)
 		}
 	}
@@ -179,9 +181,8 @@ func (h *Hub) makeOffers(now Time) {
 	rate := min(m.rate*m.others.add(0, now), float64(len(h.peers))*m.pathRate)
 	waitFor := func(queues []int) Time { return seconds(float64(len(queues)*median(queues)) / rate) }
 	lightWait, heavyWait := waitFor(light), waitFor(heavy)
-	for _, p := range h.peers {
-		_, all := p.queuedBytes(now)
-		p.lags = seconds(float64(len(heavy)*all)/rate) > heavyWait+2*m.patience
+	for i, p := range h.peers {
+		p.lags = seconds(float64(len(heavy)*queued[i])/rate) > heavyWait+2*m.patience
 		wait := lightWait
 		if h.heavy(&p.served, now) {
 			wait = heavyWait
