@@ -97,8 +97,8 @@ var (
 	}
 	// There are fewer patterns, so that the pairs repeat only after 40 backends.
 	dashes = [][]vg.Length{nil, {6, 3}, {7, 2, 2, 2}, {3, 2}, {10, 2, 2, 2, 2, 2}, {1.5, 2}, {12, 3}, {4, 5}}
-	// contrast is for a line that is no backend's usual one.
-	contrast = style{color: color.Black, marker: markers[3]}
+	// contrast is for a line that is no backend's usual one, and lets that show through.
+	contrast = style{color: color.Black, dashes: dashes[3], marker: markers[3]}
 	// guide is for a line that was computed and not measured.
 	guide = style{color: color.Gray{0x66}, thin: true}
 )

@@ -47,7 +47,7 @@ func victims(e *study.Experiment) *Figure {
 		}
 		if unbounded >= 0 {
 			s := contrast
-			s.dashes = dashes[contrasts%len(dashes)]
+			s.dashes = dashes[1+contrasts%(len(dashes)-1)]
 			contrasts++
 			add(g, ", unbounded", s, r.PerNode[unbounded])
 		}
