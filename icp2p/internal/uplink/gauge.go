@@ -33,6 +33,8 @@ const (
 	keptProofs    = 12
 	// Proofs agree with the estimate if they differ by less than this share.
 	agreement = 0.03
+	// Over less than shortestProof, the tolerance alone lowers a proof by more than that.
+	shortestProof = time.Duration(float64(tolerance) / agreement)
 	// Steps double from firstStep, or from searchStep if the gauge has not settled,
 	// up to lastStep.
 	firstStep, searchStep, lastStep = 0.01, 0.08, 0.64

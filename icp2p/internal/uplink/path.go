@@ -248,8 +248,10 @@ func (p *Path) time(sent packet, held time.Duration, counts bool) {
 	for _, other := range [...]trip{before.first, before.light} {
 		bytes, sure := sent.train.ahead-other.ahead, into+max(before.second.rtt, other.rtt)-before.first.rtt+tolerance
 		rate := float64(bytes) / (sure + delay).Seconds()
-		// Low proofs would settle the gauge where it is.
-		if other.ahead > 0 && timeFor(bytes, u.gauge.measured) > sure && (counts || nearly*rate > u.gauge.measured) {
+		// A proof that may be far too low counts only if it is news. It would otherwise
+		// settle the gauge where it is.
+		exact := counts && sure+delay >= shortestProof
+		if other.ahead > 0 && timeFor(bytes, u.gauge.measured) > sure && (exact || nearly*rate > u.gauge.measured) {
 			u.gauge.prove(proof{sent.train.start, rate})
 		}
 	}

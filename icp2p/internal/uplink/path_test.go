@@ -1,6 +1,7 @@
 package uplink
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -38,6 +39,45 @@ func delayOf(p *Path, packets int, rtt time.Duration) time.Duration {
 		p.Acknowledged(ackOf(number, number, 0))
 	}
 	return p.delay
+}
+
+// carry sends packets of the given sizes at once, through an empty queue before a link of
+// the given rate, and has each acknowledged.
+func carry(p *Path, rate float64, sizes ...int) {
+	first := p.first
+	for i, size := range sizes {
+		p.Sent(first+qlog.PacketNumber(i), size, nil)
+	}
+	time.Sleep(100 * time.Millisecond)
+	for i, size := range sizes {
+		time.Sleep(timeFor(int64(size+headerBytes), rate))
+		p.Acknowledged(ackOf(first, first+qlog.PacketNumber(i), 0))
+	}
+}
+
+// QUIC's probes for the MTU are lone packets. They all prove the same rate, which is too low.
+func TestOnlyLongBurstsSettleTheRate(t *testing.T) {
+	for _, rate := range []float64{2.5e6, 6.25e6, 25e6} {
+		for _, packets := range []int{1, 3} {
+			virtual.Test(t, func(t *testing.T) {
+				u := New(0)
+				p := u.NewPath()
+				for range 2 * keptProofs {
+					carry(p, rate, 30)
+					carry(p, rate, slices.Repeat([]int{1400}, packets)...)
+				}
+				if found := u.Rate() / rate; u.settled.Load() || found < 0.2 {
+					t.Errorf("%d packets at %g B/s: found %.2f of that, settled %v", packets, rate, found, u.settled.Load())
+				}
+				for range keptProofs {
+					carry(p, rate, slices.Repeat([]int{1400}, int(rate*burst.Seconds()/1400))...)
+				}
+				if found := u.Rate() / rate; !u.settled.Load() || !agree(found, 1) {
+					t.Errorf("bursts at %g B/s: found %.2f of that, settled %v", rate, found, u.settled.Load())
+				}
+			})
+		}
+	}
 }
 
 func TestShortestRoundTripOutlivesAConnectionButAges(t *testing.T) {
