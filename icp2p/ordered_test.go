@@ -179,7 +179,7 @@ func TestOrderCostsNoRoundTrip(t *testing.T) {
 	}{
 		"votes":  {2, 200, 100, time.Millisecond},
 		"pulled": {2, 5000, 20, time.Millisecond},
-		"blocks": {7, 300_000, 3, 200 * time.Millisecond},
+		"blocks": {7, 300_000, 15, 200 * time.Millisecond}, // Their times vary by more than the margin.
 	} {
 		t.Run(name, func(t *testing.T) {
 			median := map[bool]time.Duration{}
